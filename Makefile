@@ -1,0 +1,37 @@
+# Every target sets up its own environment in .venv.
+
+PYTHON ?= python3
+VENV   ?= .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+BIN    := $(VENV)/bin
+
+demo: $(VENV)/installed  ## From an orbit to a height map; see recipes/height/out/height.png
+	$(MAKE) -C recipes/height
+
+test: lint  ## The checks and the tests
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(VENV)/installed-test  ## Recompute every claimed result into docs/validation.md
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --validate=docs/validation.md
+
+bench: $(VENV)/installed-bench  ## Speed and memory beside the peers; ONLY=focus picks one
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@ $(VENV)/installed
+
+.PHONY: demo test lint validate bench

@@ -1,0 +1,1 @@
+"""Speed and memory, always as ratios to a peer in the same run. `make bench` runs them."""

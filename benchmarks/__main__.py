@@ -1,0 +1,21 @@
+"""Run the named benchmarks, or all of them, and print their figures as Markdown."""
+
+import os
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+NAMES = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"no benchmark {min(unknown)}; there are {', '.join(NAMES)}")
+    for name in sys.argv[1:] or NAMES:
+        module = import_module(f"benchmarks.bench_{name}")
+        print(f"\n## {module.__doc__.splitlines()[0].rstrip('.')}\n", flush=True)
+        home = Path.cwd()
+        with tempfile.TemporaryDirectory(prefix="geosar-bench-") as directory:
+            os.chdir(directory)
+            module.main()
+            os.chdir(home)

@@ -1,0 +1,98 @@
+"""Focusing and simulation beside fastsar.
+
+fastsar gets the same echoes in the form that it takes, prepared outside its time: frequency samples
+referenced to the scene centre, with the antenna where it is at the bounce. It forms a plane, and geosar
+the curved Earth. Each error is against a float64 sum for that program's own pixels.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.harness import PERIGEE, geosar, peer, prepare_scene, quickest, table
+from geosar_cli.formats import read_echoes, read_grid, read_slc
+from geosar_cli.geometry import Raster
+from geosar_cli.imaging import focus
+from geosar_cli.runtime import resources
+from tests import support
+from tests.support import PAPER_SITE, C
+
+PIXELS = np.random.default_rng(0).random((2, 24))
+EXACT_SIDE = 512
+
+
+def main():
+    prepare_scene()
+    geosar("scene hills -m m.toml --height 1000 -o hills.nc")
+    simulate = f"simulate-raw orbit.nc -m m.toml --time {PERIGEE}"
+    rugged_simulation = geosar(f"{simulate} --set scene.dem=hills.nc -o hills-echoes.nc", 3)
+    simulation = geosar(f"{simulate} -o echoes.nc", 3)
+    prepare_peer()
+
+    theirs = peer("fastsar_focus", "fast", 2048)
+    rows = [f"fastsar, factorised, on a plane | {theirs} | {peer_error():.0f} | 1"]
+    for name, echoes, options in [
+        ("smooth Earth", "echoes.nc", ""),
+        ("1 km of relief", "hills-echoes.nc", "--dem hills.nc"),
+    ]:
+        ours = geosar(f"focus {echoes} -m m.toml {options} -o slc.nc", 5)
+        rows.append(f"geosar, {name} | {ours} | {our_error(echoes):.0f} | {theirs.wall / ours.wall:.1f}")
+        made = rugged_simulation if options else simulation
+        rows.append(f"geosar simulating that | {made} | | takes {made.wall / ours.wall:.1f} times its focusing")
+    formation = formation_seconds()
+
+    their_exact = peer("fastsar_focus", "exact", EXACT_SIDE, repeats=2)
+    rows.append(f"fastsar, cubic exact, {EXACT_SIDE}² pixels | {their_exact} | {peer_error():.0f} | 1")
+    exact = geosar(f"focus echoes.nc -m m.toml --set site.size_km={EXACT_SIDE / 100} --method exact -o slc.nc", 2)
+    rows.append(
+        f"geosar, exact, {EXACT_SIDE}² pixels | {exact} | {our_error('echoes.nc'):.0f} | "
+        f"{their_exact.wall / exact.wall:.1f}"
+    )
+    table("Whole process | Seconds | CPU seconds | MiB | Error, dB | Times as fast", *rows)
+    table(
+        "Image formation alone, from memory | Seconds | Times as fast",
+        f"fastsar, factorised, planning left out | {float(theirs.printed):.2f} | 1",
+        f"geosar, planning and projection counted | {formation[2]:.2f} | {float(theirs.printed) / formation[2]:.1f}",
+        f"geosar on one thread | {formation[1]:.2f} | two threads give {formation[1] / formation[2]:.2f} times that",
+    )
+
+
+def formation_seconds():
+    echoes, surface = read_echoes("echoes.nc"), Raster.level(read_grid("slc.nc"), 0)
+    echoes, seconds = replace(echoes, samples=echoes.samples[:, :]), {}
+    for threads in (1, 2):
+        with resources(threads=threads):
+            seconds[threads] = quickest(lambda: focus(echoes, surface).values[:, :], 5)
+    return seconds
+
+
+def prepare_peer():
+    echoes = read_echoes("echoes.nc")
+    track, centre = echoes.track, PAPER_SITE.position
+    delay = support.delays(track, centre)
+    antenna = (track.tx_position + track.rx_position) / 2 - centre
+    offsets = np.fft.fftshift(np.fft.fftfreq(2048, 1 / echoes.sample_rate))
+    cycles = np.outer(delay - track.window_delay, offsets) + (echoes.carrier_frequency * delay % 1)[:, None]
+    history = np.fft.fftshift(np.fft.fft(echoes.samples[:, :]), axes=1) * np.exp(2j * np.pi * cycles)
+    np.save("history.npy", history.astype(np.complex64))
+    local = antenna @ support.east_north_up(PAPER_SITE).T
+    np.savez("peer.npz", antenna=local, first=echoes.carrier_frequency + offsets[0], step=offsets[1] - offsets[0])
+
+
+def peer_error():
+    """After the best complex scale, since fastsar normalises differently."""
+    setting, history, image = np.load("peer.npz"), np.load("history.npy"), np.load("peer.npy")
+    antenna, frequency = setting["antenna"], setting["first"] + setting["step"] * np.arange(2048)
+    pixels, expected = (PIXELS * len(image)).astype(int), []
+    for x, y in (pixels.T - len(image) / 2) * 10:
+        extra = np.linalg.norm(antenna - [x, y, 0], axis=1) - np.linalg.norm(antenna, axis=1)
+        expected.append(np.sum(history * np.exp(4j * np.pi / C * np.outer(extra, frequency))))
+    values = image[tuple(pixels)].astype(complex)
+    return support.error_db(values * np.vdot(values, expected) / np.vdot(values, values), np.array(expected))
+
+
+def our_error(echoes):
+    image = read_slc("slc.nc")
+    pixels = tuple((PIXELS * image.grid.shape[0]).astype(int))
+    points = support.cartesian(*support.pixel_places(image.grid, *pixels), image.height[:, :][pixels])
+    return support.error_db(image.values[:, :][pixels], support.direct_sum(read_echoes(echoes), points))

@@ -1,0 +1,169 @@
+"""What every stage does alike: inputs, outputs, messages and exit codes."""
+
+import functools
+import inspect
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import click
+
+from geosar_cli.commands._files import Inputs, Output
+from geosar_cli.commands._types import Memory
+from geosar_cli.errors import GeosarError, GeosarWarning
+
+Body = Callable[..., str | None]
+
+
+class _Stage(click.Command):
+    """A command whose example, the docstring's lines from "Example:" on, is shown as it is typed."""
+
+    def __init__(self, name: str, help: str, **kwargs: Any) -> None:
+        text, _, example = inspect.cleandoc(help).partition("Example: ")
+        self.examples = [line.strip() for line in example.split("\n") if line.strip()]
+        super().__init__(name, help=text, **kwargs)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write("\nExample:\n" + "".join(f"  {line}\n" for line in self.examples))
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["geosar.arguments"] = list(args)
+        return super().parse_args(ctx, args)
+
+
+def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> Callable[[Body], click.Command]:
+    """Make a subcommand of a function that returns its closing line.
+
+    `writes` holds the suffixes of the formats that it can write, the one for standard output first; the
+    function then takes an `output`. With `cluster` its tiles can go to Dask.
+    """
+
+    def decorate(body: Body) -> click.Command:
+        @functools.wraps(body)
+        def run(quiet: bool, debug: bool, threads: int | None, memory: int | None, **options: Any) -> None:
+            from geosar_cli.runtime._resources import resources
+
+            shared = click.get_current_context().find_root().params
+            quiet, debug = quiet or shared.get("quiet", False), debug or shared.get("debug", False)
+            if options.get("changes") and "mission" in options and not options["mission"]:
+                raise click.UsageError("--set changes a mission file; give -m too.")
+            inputs = Inputs(options.pop("changes") if "mission" in options else ())
+            with ExitStack() as stack:
+                say = stack.enter_context(_messages(name, inputs, quiet, debug))
+                stack.enter_context(_stoppable())
+                stack.enter_context(resources(threads=threads, memory=memory))
+                stack.callback(inputs.close)
+                if writes:
+                    options["output"] = output = Output(options["output"], writes, inputs)
+                    stack.callback(output.close)
+                options = {key: inputs.resolve(value) for key, value in options.items()}
+                summary = body(**options)
+                if writes:
+                    output.commit()
+                if summary and not quiet:
+                    say(summary)
+
+        command = click.command(name, cls=_Stage, no_args_is_help=True)(run)
+        if writes:
+            formats = ", ".join(writes)
+            command.params.append(
+                click.Option(
+                    ["-o", "--output"], metavar="PATH", help=f"Where to write: {formats}.  [default: standard output]"
+                )
+            )
+        command.params += _shared_options()
+        return command
+
+    return decorate
+
+
+def _shared_options() -> list[click.Parameter]:
+    return [
+        click.Option(
+            ["--threads"],
+            type=click.IntRange(1, 1024),
+            envvar="GEOSAR_THREADS",
+            metavar="N",
+            help="Threads to use.  [default: all cores; GEOSAR_THREADS]",
+        ),
+        click.Option(
+            ["--memory"],
+            type=Memory(),
+            envvar="GEOSAR_MEMORY",
+            help="Working memory, such as 500M or 8G.  [default: 2G; GEOSAR_MEMORY]",
+        ),
+        click.Option(["-q", "--quiet"], is_flag=True, help="Say nothing but warnings and errors."),
+        click.Option(["--debug"], is_flag=True, help="Show a traceback on failure."),
+    ]
+
+
+@contextmanager
+def _messages(name: str, inputs: Inputs, quiet: bool, debug: bool) -> Iterator[Callable[[str], None]]:
+    """Turn warnings and failures into single lines on standard error, and show progress on a terminal."""
+    from geosar_cli.formats._text import printable
+    from geosar_cli.runtime._reports import metered
+
+    said = set()
+
+    def say(message: str) -> None:
+        click.echo(f"geosar {name}: {printable(inputs.renamed(message))}", err=True)
+
+    def show(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+        if (debug or issubclass(category, GeosarWarning)) and str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {message}")
+
+    with warnings.catch_warnings(), ExitStack() as stack:
+        warnings.simplefilter("always")
+        warnings.showwarning = show
+        if sys.stderr.isatty() and not quiet:
+            stack.enter_context(metered(_progress_bar))
+        try:
+            yield say
+        except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except Exception as error:
+            if debug:
+                raise
+            say(f"error: {_explained(error, inputs)}")
+            raise click.exceptions.Exit(1) from None
+
+
+def _explained(error: Exception, inputs: Inputs) -> str:
+    if isinstance(error, GeosarError):
+        return str(error) if error.file else inputs.blamed(error.message)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if isinstance(error, MemoryError):
+        return inputs.blamed("the machine ran out of memory; give a smaller --memory")
+    return inputs.blamed(f"unexpected {type(error).__name__}: {error}; --debug shows where")
+
+
+def _progress_bar(steps: Any, label: str) -> Any:
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(steps, label, console=Console(stderr=True), transient=True)
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """Let a request to stop unwind the stack, so that unfinished output is removed."""
+
+    def stop(number: int, frame: Any) -> None:
+        raise SystemExit(128 + number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in numbers if main and signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,88 @@
+"""Options that several stages share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from geosar_cli.commands._types import Input, Number, NumberOrInput, Revolutions, Time
+
+if TYPE_CHECKING:
+    from geosar_cli.orbit import Instant
+
+WINDOWS = ("none", "hamming", "hann", "blackman", "taylor")
+MAPS = (".tif", ".nc")
+IMAGES = (".nc", ".tif")
+PICTURES = (".png", ".svg", ".pdf")
+
+Decorator = Callable[[Any], Any]
+
+positive = Number(above=0)
+changes = click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="SECTION.KEY=VALUE",
+    help="Override a key of the mission; an empty value removes it.",
+)
+orbit = click.argument("orbit", type=Input())
+start = click.option("--start", type=Time(), help="When to begin, in UTC.  [default: the source's own start]")
+geoid = click.option(
+    "--geoid", type=NumberOrInput(), help="Height above the ellipsoid of the geoid that the DEM refers to."
+)
+window = click.option(
+    "--window", type=click.Choice(WINDOWS), default="none", show_default=True, help="Taper in range and azimuth."
+)
+all_components = click.option(
+    "--all-components", is_flag=True, help="Keep regions that unwrapping did not tie to the reference."
+)
+
+
+def mission(*, required: bool = True, purpose: str = "The mission file.") -> Decorator:
+    return _all(click.option("-m", "--mission", type=Input(mission=True), required=required, help=purpose), changes)
+
+
+def seed(purpose: str) -> Decorator:
+    return click.option(
+        "--seed", type=click.IntRange(0, 2**62), default=0, metavar="N", help=f"Seed of {purpose}.  [default: 0]"
+    )
+
+
+def repeats(*, required: bool) -> Decorator:
+    return _all(
+        click.option("--time", type=Time(), required=required, help="Centre of the reference pass, in UTC."),
+        click.option(
+            "--after", type=Revolutions(), required=required, help="Revolutions after it: 5, or 1,5,10, or 2:118:2."
+        ),
+    )
+
+
+def one_pass(purpose: str) -> Decorator:
+    return _all(
+        click.option("--time", type=Time(), help=f"Centre of {purpose}, in UTC."),
+        click.option("--passes", type=Input(), help="A passes table to take that time from."),
+        click.option("--pass", "number", type=int, metavar="K", help="The pass in that table; 0 is the reference."),
+    )
+
+
+def chosen_time(time: Instant | None, passes: Path | None, number: int | None) -> Instant | None:
+    """The time that the options of `one_pass` name, if any."""
+    if (passes is None) != (number is None) or (time and passes):
+        raise click.UsageError("Give either --time, or both --passes and --pass.")
+    if passes is None or number is None:
+        return time
+    from geosar_cli.formats._passes import pass_time
+
+    return pass_time(passes, number)
+
+
+def _all(*decorators: Decorator) -> Decorator:
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate

@@ -1,0 +1,161 @@
+"""The kinds of value that options take. Nothing heavy is imported until one is converted."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from geosar_cli.errors import GeosarError
+
+_MOST_REVOLUTIONS = 40_000
+
+
+@dataclass(frozen=True)
+class Named:
+    """An input as typed. The stage opens it, so that a missing file is bad input and not a wrong call."""
+
+    name: str
+    is_mission: bool = False
+
+
+class _Parsed(click.ParamType):
+    """Converts text with `parse`, whose complaints become usage errors."""
+
+    example = ""
+
+    def parse(self, text: str) -> Any:
+        raise ValueError
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        try:
+            return self.parse(value)
+        except GeosarError as error:
+            self.fail(error.message, param, ctx)
+        except ValueError:
+            self.fail(f"{value!r} is not like {self.example}", param, ctx)
+
+
+class Input(_Parsed):
+    name = "file"
+
+    def __init__(self, *, mission: bool = False) -> None:
+        self._mission = mission
+
+    def parse(self, text: str) -> Any:
+        return Named(text, self._mission)
+
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
+        return [CompletionItem(incomplete, type="file")]
+
+
+class NumberOrInput(Input):
+    name = "number|raster"
+
+    def parse(self, text: str) -> Any:
+        try:
+            return _finite(text)
+        except ValueError:
+            return Named(text)
+
+
+class Number(_Parsed):
+    """A finite number, above `above` or from `least`, up to `most`."""
+
+    name, example = "number", "1.5"
+
+    def __init__(self, *, above: float = -math.inf, least: float = -math.inf, most: float = math.inf) -> None:
+        self._above, self._least, self._most = above, least, most
+
+    def parse(self, text: str) -> float:
+        value = _finite(text)
+        if value <= self._above:
+            raise GeosarError(f"must be more than {self._above:g}")
+        if not self._least <= value <= self._most:
+            raise GeosarError(
+                f"must be at least {self._least:g}" if value < self._least else f"must be at most {self._most:g}"
+            )
+        return value
+
+
+class Time(_Parsed):
+    name = "time"
+
+    def parse(self, text: str) -> Any:
+        from geosar_cli.orbit._time import Instant
+
+        return Instant.parse(text)
+
+
+class Location(_Parsed):
+    def __init__(self, *, height: bool) -> None:
+        self._counts = (3,) if height else (2, 3)
+        self.name, self.example = ("lat,lon,height", "28.3,81.5,120") if height else ("lat,lon", "28.3,81.5")
+
+    def parse(self, text: str) -> Any:
+        from geosar_cli.geometry._earth import Place
+
+        numbers = [_finite(word) for word in text.split(",")]
+        if len(numbers) not in self._counts:
+            raise ValueError
+        return Place(*numbers)
+
+
+class Interval(_Parsed):
+    name, example = "min,max", "-20,80"
+
+    def parse(self, text: str) -> tuple[float, float]:
+        low, high = map(_finite, text.split(","))
+        if low > high:
+            raise GeosarError("the smaller number comes first")
+        return low, high
+
+
+class Revolutions(_Parsed):
+    name, example = "list", "5, or 1,5,10, or 2:118:2"
+
+    def parse(self, text: str) -> list[int]:
+        counts: list[int] = []
+        for part in text.split(","):
+            first, *rest = map(int, part.split(":"))
+            if len(rest) > 2 or (len(rest) == 2 and rest[1] < 1) or (rest and rest[0] < first):
+                raise ValueError
+            span = range(first, rest[0] + 1, *rest[1:]) if rest else range(first, first + 1)
+            if max(abs(span.start), abs(span.stop)) > _MOST_REVOLUTIONS:
+                raise GeosarError(f"the limit is {_MOST_REVOLUTIONS:,} revolutions")
+            counts += span
+        if not (counts := [count for count in dict.fromkeys(counts) if count]):
+            raise GeosarError("0 is the reference pass itself")
+        return counts
+
+
+class Looks(_Parsed):
+    name, example = "n|rows,columns", "3, or 2,8"
+
+    def parse(self, text: str) -> tuple[int, int]:
+        counts = [int(word) for word in re.split("[,x]", text)]
+        if len(counts) > 2 or min(counts) < 1:
+            raise ValueError
+        return counts[0], counts[-1]
+
+
+class Memory(_Parsed):
+    name, example = "size", "500M or 8GiB"
+
+    def parse(self, text: str) -> int:
+        if not (match := re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([kmgt])i?)?b?\s*", text.lower())):
+            raise ValueError
+        size = int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " "))
+        if size < 2**20:
+            raise GeosarError("must be at least 1M; without a unit it counts bytes")
+        return size
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError
+    return value

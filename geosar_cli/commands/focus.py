@@ -1,0 +1,111 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from geosar_cli.commands import _options
+from geosar_cli.commands._files import Output
+from geosar_cli.commands._frame import stage
+from geosar_cli.commands._types import Input, Number
+from geosar_cli.errors import GeosarError
+
+if TYPE_CHECKING:
+    from geosar_cli.formats import Mission
+    from geosar_cli.geometry import Echoes, Raster
+    from geosar_cli.orbit import Instant
+
+
+@stage("focus", writes=_options.IMAGES, cluster=True)
+@click.argument("source", type=Input(), metavar="ECHOES")
+@click.option(
+    "--grid",
+    type=Input(),
+    metavar="RASTER",
+    help="Focus on the pixels of this raster or product.  [default: the mission's site]",
+)
+@_options.mission(required=False)
+@click.option("--dem", type=Input(), metavar="RASTER", help="Focus on this terrain.")
+@_options.geoid
+@click.option(
+    "--height",
+    type=Number(least=-12e3, most=1e5),
+    help="Focus at this height above the ellipsoid.  [default: the site's, or 0]",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["fast", "exact"]),
+    default="fast",
+    show_default=True,
+    help="They agree to about a milliradian.",
+)
+@_options.one_pass("a sub-aperture to cut")
+@click.option(
+    "--duration", type=_options.positive, help="Seconds of that sub-aperture.  [default: the mission's aperture_s]"
+)
+@_options.window
+def focus(
+    source: Path,
+    grid: Path | None,
+    mission: Mission | None,
+    dem: Path | None,
+    geoid: Path | float | None,
+    height: float | None,
+    method: str,
+    time: Instant | None,
+    passes: Path | None,
+    number: int | None,
+    duration: float | None,
+    window: str,
+    output: Output,
+) -> str:
+    """Focus echoes into a complex image on a map.
+
+    Example: geosar focus echoes0.nc -m mission.toml -o slc0.nc
+    geosar focus echoes.nc --grid dem.tif --dem dem.tif --window hamming -o slc.nc
+    """
+    from geosar_cli.formats import read_echoes, write_slc
+    from geosar_cli.imaging import focus
+
+    centre = _options.chosen_time(time, passes, number)
+    surface = _surface(grid, mission, dem, geoid, height)
+    echoes = _sub_aperture(read_echoes(source), centre, duration, mission)
+    tally = output.write(write_slc, focus(echoes, surface, method=method, window=window))["slc"]
+    if not tally.count:
+        raise GeosarError("the echoes cover no pixel of the grid; check its place, and its --height or --dem", source)
+    rows, columns = surface.grid.shape
+    return (
+        f"{columns} × {rows} pixels from {len(echoes.track)} pulses, {tally.share:.1%} covered; "
+        f"peak {tally.highest:.4g}"
+    )
+
+
+def _surface(
+    grid: Path | None, mission: Mission | None, dem: Path | None, geoid: Path | float | None, height: float | None
+) -> Raster:
+    from geosar_cli.formats import read_dem, read_grid
+    from geosar_cli.geometry import Raster
+
+    if dem and height is not None:
+        raise click.UsageError("Give either --dem or --height.")
+    if geoid is not None and not dem:
+        raise click.UsageError("--geoid converts a DEM; give --dem too.")
+    if mission and not grid:
+        pixels = mission.grid()
+    elif template := grid or dem:
+        pixels = read_grid(template)
+    else:
+        raise click.UsageError("Say where to focus, with --grid or -m.")
+    if dem:
+        return read_dem(dem, geoid, covering=pixels).on(pixels)
+    return Raster.level(pixels, height if height is not None else mission.site().height_m if mission else 0.0)
+
+
+def _sub_aperture(echoes: Echoes, centre: Instant | None, duration: float | None, mission: Mission | None) -> Echoes:
+    if not centre and not duration:
+        return echoes
+    duration = duration or (mission.radar().aperture if mission and "radar" in mission else echoes.aperture)
+    if not duration:
+        raise click.UsageError("Give the sub-aperture's --duration, or a mission with an aperture_s.")
+    return echoes.cut(centre or echoes.track.centre, duration)

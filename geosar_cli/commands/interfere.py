@@ -1,0 +1,53 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from geosar_cli.commands import _options
+from geosar_cli.commands._files import Output
+from geosar_cli.commands._frame import stage
+from geosar_cli.commands._types import Input, Looks, Number
+from geosar_cli.errors import GeosarError
+
+if TYPE_CHECKING:
+    pass
+
+
+@stage("interfere", writes=_options.IMAGES)
+@click.argument("reference", type=Input())
+@click.argument("secondary", type=Input())
+@click.option("--looks", type=Looks(), default="3", show_default=True, help="Pixels averaged along each axis.")
+@click.option(
+    "--smooth",
+    type=Number(least=0),
+    default=0.0,
+    metavar="METRES",
+    help="Width at half maximum of a Gaussian that follows the fringes.",
+)
+@click.option(
+    "--common-band",
+    is_flag=True,
+    help="Keep only the wavenumbers that both passes saw: more coherence, less resolution.",
+)
+def interfere(
+    reference: Path, secondary: Path, looks: tuple[int, int], smooth: float, common_band: bool, output: Output
+) -> str:
+    """Form an interferogram and its coherence from two images on one grid.
+
+    Both may be complex GeoTIFFs from another processor. Without georeferencing, --smooth counts pixels.
+
+    Example: geosar interfere slc0.nc slc1-aligned.nc --looks 2 --smooth 100 -o ifg.nc
+    """
+    from geosar_cli.formats import read_slc, write_interferogram
+    from geosar_cli.insar import form_interferogram
+
+    product = form_interferogram(
+        read_slc(reference), read_slc(secondary), looks=looks, smooth=smooth, common_band=common_band
+    )
+    coherence = output.write(write_interferogram, product)["coherence"]
+    if not coherence.count:
+        raise GeosarError("the two images have no pixel with data in common")
+    rows, columns = product.grid.shape
+    return f"{columns} × {rows} pixels of {product.looks:.1f} independent looks; mean coherence {coherence.mean:.3f}"

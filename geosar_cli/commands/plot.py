@@ -1,0 +1,44 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from geosar_cli.commands import _options
+from geosar_cli.commands._files import Output
+from geosar_cli.commands._frame import stage
+from geosar_cli.commands._types import Input
+from geosar_cli.errors import GeosarError
+
+if TYPE_CHECKING:
+    pass
+
+
+@stage("plot", writes=_options.PICTURES)
+@click.argument("files", nargs=-1, required=True, type=Input(), metavar="FILE...")
+@click.option(
+    "--variable",
+    "variables",
+    multiple=True,
+    metavar="NAME",
+    help="Draw only this band, of the files that have it; may be repeated.",
+)
+@click.option("--columns", type=click.IntRange(1, 12), metavar="N", help="Panels in a row.")
+def plot(files: tuple[Path, ...], variables: tuple[str, ...], columns: int | None, output: Output) -> str:
+    """Draw products side by side in one picture.
+
+    Example: geosar plot slc0.nc ifg.nc dem.tif -o overview.png
+    """
+    from geosar_cli.formats._pictures import panels_of, write_picture
+    from geosar_cli.formats._text import printable
+    from geosar_cli.plotting._figure import lay_out
+
+    found = [(file, name, panel) for file in files for name, panel in panels_of(file, variables).items()]
+    if unknown := set(variables) - {name for _, name, _ in found}:
+        raise GeosarError(f"no file has the variable {min(unknown)}; `geosar info` lists them")
+    if len(found) > 48:
+        raise GeosarError(f"{len(found)} panels are too many for one picture; the limit is 48")
+    panels = [(printable(f"{output.label(file)}: {name}"), panel) for file, name, panel in found]
+    output.write(write_picture, lay_out(panels, columns))
+    return f"{len(panels)} panel{'s' * (len(panels) > 1)}"

@@ -1,0 +1,36 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from geosar_cli.commands import _options
+from geosar_cli.commands._files import Output
+from geosar_cli.commands._frame import stage
+from geosar_cli.commands._types import Number
+
+if TYPE_CHECKING:
+    from geosar_cli.formats import Mission
+
+
+@stage("scene", writes=_options.MAPS)
+@click.argument("shape", type=click.Choice(["pyramid", "hills", "chart"]))
+@_options.mission()
+@click.option(
+    "--height", type=Number(), default=260.0, show_default=True, help="Of the pyramid or the hills, in metres."
+)
+def scene(shape: str, mission: Mission, height: float, output: Output) -> str:
+    """Draw a test scene on the mission's site: a DEM of a pyramid or of hills, or a backscatter chart.
+
+    Example: geosar scene pyramid -m mission.toml --height 260 -o pyramid.tif
+    """
+    from geosar_cli.formats._maps import Band, Map, write_map
+    from geosar_cli.simulation import _shapes
+
+    if shape == "chart":
+        raster, name, units = _shapes.chart(mission.grid()), "backscatter", "1"
+    else:
+        draw = _shapes.pyramid if shape == "pyramid" else _shapes.hills
+        raster, name, units = draw(mission.grid(), mission.site().height_m, height), "height", "m"
+    output.write(write_map, Map("scene", raster.grid, {name: Band(raster.values, units)}))
+    return f"{shape} on {raster.grid}"

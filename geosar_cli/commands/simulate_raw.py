@@ -1,0 +1,54 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from geosar_cli.commands import _options
+from geosar_cli.commands._files import Output
+from geosar_cli.commands._frame import stage
+
+if TYPE_CHECKING:
+    from geosar_cli.formats import Mission
+    from geosar_cli.orbit import Instant
+
+
+@stage("simulate-raw", writes=(".nc",), cluster=True)
+@_options.orbit
+@_options.mission()
+@_options.one_pass("the recording")
+@click.option(
+    "--duration", type=_options.positive, help="Seconds to record.  [default: the mission's recording_s or aperture_s]"
+)
+@_options.seed("the thermal noise; the mission's seed fixes the ground")
+def simulate_raw(
+    orbit: Path,
+    mission: Mission,
+    time: Instant | None,
+    passes: Path | None,
+    number: int | None,
+    duration: float | None,
+    seed: int,
+    output: Output,
+) -> str:
+    """Simulate the echoes of the mission's scene for one pass.
+
+    Example: geosar simulate-raw orbit.nc -m mission.toml --passes passes.csv --pass 0 -o echoes0.nc
+    """
+    from dataclasses import replace
+
+    from geosar_cli.formats import read_orbit, read_recording, read_scene, write_echoes
+    from geosar_cli.simulation import simulate
+
+    if (centre := _options.chosen_time(time, passes, number)) is None:
+        raise click.UsageError("Give either --time, or both --passes and --pass.")
+    recording = read_recording(mission)
+    recording = replace(recording, duration=duration or recording.duration)
+    echoes = simulate(mission.survey(read_orbit(orbit)), centre, read_scene(mission), recording=recording, seed=seed)
+    output.write(write_echoes, echoes)
+    pulses, samples = echoes.samples.shape
+    return (
+        f"{pulses} pulses of {samples} samples at {1 / (echoes.track.time[1] - echoes.track.time[0]):.4g} Hz "
+        f"around {centre}"
+    )

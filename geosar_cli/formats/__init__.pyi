@@ -1,0 +1,16 @@
+from ._echoes import read_echoes as read_echoes
+from ._echoes import write_echoes as write_echoes
+from ._heights import write_height as write_height
+from ._images import read_interferogram as read_interferogram
+from ._images import read_slc as read_slc
+from ._images import read_unwrapped as read_unwrapped
+from ._images import write_interferogram as write_interferogram
+from ._images import write_slc as write_slc
+from ._images import write_unwrapped as write_unwrapped
+from ._mission import Mission as Mission
+from ._orbit import read_orbit as read_orbit
+from ._orbit import write_orbit as write_orbit
+from ._scene import read_recording as read_recording
+from ._scene import read_scene as read_scene
+from ._terrain import read_dem as read_dem
+from ._terrain import read_grid as read_grid

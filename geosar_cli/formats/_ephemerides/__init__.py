@@ -1,0 +1,1 @@
+"""Other people's orbit formats, each recognised by its content."""

@@ -1,0 +1,130 @@
+"""SLCs and interferograms, wrapped and unwrapped."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.formats._maps import Band, Map, Tally, read_map, write_map
+from geosar_cli.formats._netcdf import Variable, require_product
+from geosar_cli.formats._tracks import track_from, track_variables
+from geosar_cli.geometry._aperture import Aperture
+from geosar_cli.geometry._radar_data import Slc
+from geosar_cli.insar._products import Interferogram, Pair, Unwrapped
+from geosar_cli.runtime._reports import blame
+from geosar_cli.runtime._tiles import Sliceable, mapped
+
+_SURFACE = "height above the ellipsoid of the surface focused on"
+_ASSUMED_LOOKS = 9.0
+
+
+def write_slc(path: Path, image: Slc, history: str = "") -> dict[str, Tally]:
+    bands = {"slc": Band(image.values, "", "single-look complex image")}
+    attributes, variables = _aperture_parts(image.aperture, "") if image.aperture else ({}, {})
+    if image.height is not None:
+        bands["height"] = Band(image.height, "m", _SURFACE)
+    for name, values in image.notes.items():
+        axes = tuple(f"{name}_axis_{k}" for k in range(values.ndim))
+        variables[name] = Variable(axes, values, {"long_name": name.replace("_", " "), "geosar_note": 1})
+    return write_map(path, Map("slc", image.grid, bands, attributes, variables), history)
+
+
+def read_slc(path: Path) -> Slc:
+    """One of geosar's, or any complex raster."""
+    found = read_map(path)
+    if not found.product:
+        return Slc(found.grid, _complex_band(found))
+    require_product(found.attributes, "slc", path)
+    notes = {name: each.values for name, each in found.variables.items() if "geosar_note" in each.attributes}
+    aperture = _aperture_from(found, "")
+    return Slc(found.grid, found.band("slc"), found.band("height") if aperture else None, aperture, notes)
+
+
+def write_interferogram(path: Path, product: Interferogram, history: str = "") -> dict[str, Tally]:
+    bands = {"interferogram": Band(product.values, "", "reference × conj(secondary)")}
+    return write_map(path, _with_pair("interferogram", product, bands), history)
+
+
+def read_interferogram(path: Path, coherence: Path | None = None, looks: float | None = None) -> Interferogram:
+    """One of geosar's, or any complex raster. `coherence` and `looks` stand in for what the file holds."""
+    found = read_map(path)
+    if found.product:
+        require_product(found.attributes, "interferogram", path)
+    values = found.band("interferogram") if found.product else _complex_band(found)
+    if coherence:
+        other = read_map(coherence)
+        if not other.grid.matches(found.grid):
+            raise GeosarError(f"the grids differ: it has {other.grid}, the interferogram {found.grid}", coherence)
+        weights = other.bands.get("coherence", next(iter(other.bands.values()))).values
+        weights = mapped(weights, lambda block: np.clip(abs(block), 0, 1), np.float32)
+    elif "coherence" in found.bands:
+        weights = found.band("coherence")
+    else:
+        from geosar_cli.insar._interfere import phase_coherence
+
+        weights = phase_coherence(values)
+    return Interferogram(found.grid, values, weights, looks or found.number("looks", _ASSUMED_LOOKS), _pair_from(found))
+
+
+def write_unwrapped(path: Path, product: Unwrapped, history: str = "") -> dict[str, Tally]:
+    bands = {
+        "phase": Band(product.phase, "rad", "unwrapped phase, positive where the secondary's range is longer"),
+        "component": Band(product.component, "1", "connected component, 0 where unreliable"),
+    }
+    return write_map(path, _with_pair("unwrapped", product, bands), history)
+
+
+def read_unwrapped(path: Path) -> Unwrapped:
+    found = read_map(path, "unwrapped")
+    phase, coherence, component = map(found.band, ("phase", "coherence", "component"))
+    return Unwrapped(found.grid, phase, coherence, component, found.number("looks"), _pair_from(found))
+
+
+def _complex_band(found: Map) -> Sliceable:
+    values = next(iter(found.bands.values())).values
+    if values.dtype.kind != "c":
+        raise GeosarError("holds real values, where a complex image is needed", found.path)
+    return values
+
+
+def _with_pair(kind: str, product: Interferogram | Unwrapped, bands: dict[str, Band]) -> Map:
+    first, *rest = bands.items()
+    bands = dict([first, ("coherence", Band(product.coherence, "1", "coherence")), *rest])
+    attributes: dict[str, Any] = {"looks": float(product.looks)}
+    variables: dict[str, Variable] = {}
+    if product.pair:
+        bands["height"] = Band(product.pair.height, "m", _SURFACE)
+        for prefix, aperture in (("reference_", product.pair.reference), ("secondary_", product.pair.secondary)):
+            more_attributes, more_variables = _aperture_parts(aperture, prefix)
+            attributes |= more_attributes
+            variables |= more_variables
+    return Map(kind, product.grid, bands, attributes, variables)
+
+
+def _pair_from(found: Map) -> Pair | None:
+    reference, secondary = _aperture_from(found, "reference_"), _aperture_from(found, "secondary_")
+    return Pair(reference, secondary, found.band("height")) if reference and secondary else None
+
+
+def _aperture_parts(aperture: Aperture, prefix: str) -> tuple[dict[str, Any], dict[str, Variable]]:
+    attributes = {
+        "time": aperture.time.isoformat(),
+        "duration": aperture.duration,
+        "carrier_frequency": aperture.carrier_frequency,
+        "bandwidth": aperture.bandwidth,
+        "pulses": np.int32(aperture.pulses),
+        "window": aperture.window,
+    }
+    return {prefix + name: value for name, value in attributes.items()}, track_variables(
+        aperture.track, f"{prefix}track_"
+    )
+
+
+def _aperture_from(found: Map, prefix: str) -> Aperture | None:
+    if f"{prefix}track_time" not in found.variables:
+        return None
+    with blame(found.path):
+        track = track_from(found.variable, f"{prefix}track_")
+    pulses, carrier, bandwidth = (found.number(prefix + name) for name in ("pulses", "carrier_frequency", "bandwidth"))
+    return Aperture(track, int(pulses), carrier, bandwidth, str(found.attributes.get(f"{prefix}window", "none")))

@@ -1,0 +1,5 @@
+"""Grids, delays, lines of sight, baselines and the choice of passes."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

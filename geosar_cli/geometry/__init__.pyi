@@ -1,0 +1,13 @@
+from ._access import moments_in_view as moments_in_view
+from ._earth import Place as Place
+from ._earth import to_cartesian as to_cartesian
+from ._earth import to_geodetic as to_geodetic
+from ._grid import Grid as Grid
+from ._passes import Survey as Survey
+from ._passes import tabulate_passes as tabulate_passes
+from ._radar_data import Echoes as Echoes
+from ._radar_data import Slc as Slc
+from ._raster import Raster as Raster
+from ._repeats import select_passes as select_passes
+from ._track import Track as Track
+from ._view import Radar as Radar

@@ -1,0 +1,1 @@
+from ._focus import focus as focus

@@ -1,0 +1,79 @@
+"""Which points a recording holds, in range and in Doppler."""
+
+import numpy as np
+
+from geosar_cli.geometry._earth import LIGHT_SPEED
+from geosar_cli.geometry._paths import CHUNK, all_paths, fill_paths
+from geosar_cli.geometry._radar_data import Echoes
+from geosar_cli.runtime._jit import kernel
+from geosar_cli.runtime._resources import parallel, spans
+from geosar_cli.runtime._tiles import Array
+
+
+def covered(echoes: Echoes, points: Array) -> Array:
+    """Whether each of points (3, n) returns within every pulse's window, and at no ambiguous Doppler.
+
+    Doppler is judged only where the echoes say which point the beam followed.
+    """
+    track = echoes.track
+    antennas = track.antennas()
+    half_pulse = echoes.pulse_duration / 2
+    opens = (track.window_delay + half_pulse) * LIGHT_SPEED
+    span = ((echoes.samples.shape[1] - 1) / echoes.sample_rate - 2 * half_pulse) * LIGHT_SPEED
+    # Only the pulses in which some point is nearest to an edge of the window need checking.
+    probes = points[:, (np.arange(16) * 0.6180339887 % 1 * points.shape[1]).astype(int)]
+    probes = np.ascontiguousarray(probes[:, np.isfinite(probes[0])])
+    pulses = np.array([0, len(track) - 1])
+    if probes.size:
+        lateness = all_paths(probes, antennas) - opens[:, None]
+        critical = np.concatenate([lateness.argmin(axis=0), lateness.argmax(axis=0)])
+        pulses = np.union1d(pulses, critical[np.unique(8 * critical // len(track), return_index=True)[1]])
+    pairs = np.column_stack([pulses, np.full(len(pulses), -1)])
+    low, high = opens[pulses], opens[pulses] + span
+    if echoes.scene_centre is not None and len(track) > 1:
+        steps = _usual_steps(track.time)
+        change = np.diff(track.paths(echoes.scene_centre))[steps]
+        pairs = np.vstack([pairs, np.column_stack([steps + 1, steps])])
+        low, high = (np.append(low, change - echoes.wavelength / 2), np.append(high, change + echoes.wavelength / 2))
+    within = np.empty(points.shape[1], bool)
+    parallel(
+        lambda part: _check(points, part.start, part.stop, antennas, pairs, low, high, within),
+        spans(len(within), 2**17),
+    )
+    return within
+
+
+def doppler_spread(echoes: Echoes, points: Array) -> float:
+    """The spread of Doppler among a few points (n, 3), as a multiple of the pulse rate."""
+    if len(echoes.track) < 2 or not len(points):
+        return 0.0
+    steps = _usual_steps(echoes.track.time)
+    change = echoes.track[steps + 1].paths(points) - echoes.track[steps].paths(points)
+    return float(np.ptp(change, axis=0).max()) / echoes.wavelength
+
+
+def _usual_steps(time: Array) -> Array:
+    """A pulse near each end of the track, after which the interval is no longer than usual."""
+    intervals = np.diff(time)
+    return np.flatnonzero(intervals <= np.median(intervals) * (1 + 1e-6))[[0, -1]]
+
+
+@kernel
+def _check(
+    points: Array, start: int, stop: int, antennas: Array, pairs: Array, low: Array, high: Array, out: Array
+) -> None:
+    """Whether the path of each pair's first pulse, less that of its second if any, lies within bounds."""
+    scratch, others = np.empty(CHUNK), np.empty(CHUNK)
+    for first in range(start, stop, CHUNK):
+        within = out[first : min(first + CHUNK, stop)]
+        within[:] = True
+        paths = scratch[: len(within)]
+        for test in range(len(pairs)):
+            fill_paths(points, first, antennas[pairs[test, 0]], low[test], paths)
+            if pairs[test, 1] >= 0:
+                fill_paths(points, first, antennas[pairs[test, 1]], 0.0, others[: len(within)])
+                for k in range(len(within)):
+                    paths[k] -= others[k]
+            width = high[test] - low[test]
+            for k in range(len(within)):
+                within[k] &= (paths[k] >= 0) & (paths[k] <= width)

@@ -1,0 +1,174 @@
+"""Interpolation on and off regular grids, eight taps at a time, each with its adjoint.
+
+The kernel is the exponential of a semicircle, from Barnett, Magland and af Klinteberg's non-uniform FFT.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from geosar_cli.imaging._factors import LARGEST_BEND, OVERSAMPLING
+from geosar_cli.runtime._jit import inline, kernel, phasor
+from geosar_cli.runtime._simd import LANES, doubled, load, repeat, store, total
+from geosar_cli.runtime._tiles import Array
+
+_BITS = 11
+_PHASES = 1 << _BITS  # positions between two grid points for which the taps are tabulated
+_SHAPE = 0.97 * math.pi * LANES * (1 - 0.5 / OVERSAMPLING)
+_ENTRIES = 1 << 13  # of the other tables
+_MOST_TERMS = 8
+_CHUNK = 256
+
+Tables = tuple[Array, Array, Array]
+
+
+def transform_of_kernel(frequency: Array) -> Array:
+    """At cycles for each grid step."""
+    distance = (np.arange(32) + 0.5) / 8
+    return np.cos(2 * np.pi * np.multiply.outer(frequency, distance)) @ _kernel(distance) / 4
+
+
+@cache
+def tables() -> Tables:
+    """The taps by phase; one over the kernel's transform; and the Jacobi–Anger coefficients by bend phase."""
+    taps = doubled(_kernel(np.arange(LANES) - 3 - np.arange(_PHASES)[:, None] / _PHASES))
+    coarse = np.linspace(0, 1.001, 257)
+    logarithm = -np.log(transform_of_kernel(coarse * 0.5 / OVERSAMPLING))
+    correction = np.exp(np.interp((np.arange(_ENTRIES + 2) / _ENTRIES) ** 2, coarse**2, logarithm))
+    half = np.linspace(-LARGEST_BEND, LARGEST_BEND, _ENTRIES + 1) / 2
+    bessel = np.empty((_ENTRIES + 1, _MOST_TERMS), np.float32)
+    for order in range(_MOST_TERMS):
+        series = [(-1) ** k / (math.factorial(k) * math.factorial(k + order)) for k in range(7, -1, -1)]
+        bessel[:, order] = (2 if order else 1) * half**order * np.polyval(series, half * half)
+    return taps, correction.astype(np.float32), bessel
+
+
+def _kernel(distance: Array) -> Array:
+    return np.exp(_SHAPE * (np.sqrt(np.maximum(1 - (distance / (LANES / 2)) ** 2, 0)) - 1))
+
+
+@inline
+def _split(position: float) -> tuple[Any, Any]:
+    """The first of the eight grid points around a position, and where its taps start in their table."""
+    fixed = np.int64(position * _PHASES + 0.5)
+    return (fixed >> _BITS) - 3, (fixed & (_PHASES - 1)) * LANES
+
+
+@kernel
+def spread_pulses(
+    spectra: Array, slope: Array, bend: Array, wavenumbers: Array, start: int, stop: int, taps: Array, grid: Array
+) -> None:
+    """Add spectra (pulse, bin) into grid (bin, term, azimuth wavenumber), for bins `start` to `stop`.
+
+    `wavenumbers` times `slope` is in grid steps from the centre, and times `bend` it lies within ±1.
+    """
+    terms, width = grid.shape[1], grid.shape[2]
+    for first in range(start, stop, 16):
+        for pulse in range(len(spectra)):
+            for k in range(first, min(first + 16, stop)):
+                cell, phase = _split(wavenumbers[k] * slope[pulse] + width // 2)
+                at = k * terms * width + cell
+                now = load(taps, phase) * repeat(spectra[pulse, k])
+                store(grid, at, load(grid, at) + now)
+                x = np.float32(wavenumbers[k] * bend[pulse])
+                before, twice = now * repeat(x), repeat(x + x)
+                for _ in range(1, terms):
+                    # Chebyshev's recurrence, started from T₋₁ = T₁.
+                    before, now = now, twice * now - before
+                    at += width
+                    store(grid, at, load(grid, at) + now)
+
+
+@kernel
+def gather_pulses(
+    spectra: Array, slope: Array, bend: Array, wavenumbers: Array, start: int, stop: int, taps: Array, grid: Array
+) -> None:
+    """The adjoint of `spread_pulses`, written over `spectra`."""
+    terms, width = grid.shape[1], grid.shape[2]
+    for first in range(start, stop, 16):
+        for pulse in range(len(spectra)):
+            for k in range(first, min(first + 16, stop)):
+                cell, phase = _split(wavenumbers[k] * slope[pulse] + width // 2)
+                at = k * terms * width + cell
+                sums = load(grid, at)
+                x = np.float32(wavenumbers[k] * bend[pulse])
+                before, now = x, np.float32(1)
+                for _ in range(1, terms):
+                    before, now = now, (x + x) * now - before
+                    at += width
+                    sums += load(grid, at) * repeat(now)
+                spectra[pulse, k] = total(sums * load(taps, phase))
+
+
+@inline
+def _prepare(coordinates: Array, first: int, units: Array, correction: Array, gains: Array) -> None:
+    """Each point's carrier, over the transform of the kernel that spread the pulses."""
+    a, b = coordinates[0, first:], coordinates[1, first:]
+    wavenumber, per_b = units[3], units[4] * _ENTRIES
+    for k in range(len(gains)):
+        gains[k] = phasor(a[k] * wavenumber)
+    for k in range(len(gains)):
+        weight = correction[np.uint32(abs(b[k]) * per_b + 0.5)]
+        gains[k] = complex(gains[k].real * weight, gains[k].imag * weight)
+
+
+@inline
+def _entry(bend_phase: float) -> Any:
+    return np.uint32(bend_phase * (_ENTRIES / 2 / LARGEST_BEND) + (_ENTRIES / 2 + 0.5))
+
+
+@kernel
+def gather_points(
+    image: Array, coordinates: Array, units: Array, start: int, stop: int, tables: Tables, out: Array
+) -> None:
+    """Interpolate image (a, term, b) at points `start` to `stop`.
+
+    `units` turns a and b into grid steps from the centre, g into the bend's phase, a into cycles of
+    the carrier, and b into a share of its greatest reach.
+    """
+    taps, correction, bessel = tables
+    rows, terms, width = image.shape
+    for first in range(start, stop, _CHUNK):
+        gains = out[first : min(first + _CHUNK, stop)]
+        _prepare(coordinates, first, units, correction, gains)
+        a, b, g = coordinates[0, first:], coordinates[1, first:], coordinates[2, first:]
+        for k in range(len(gains)):
+            row, row_phase = _split(a[k] * units[0] + rows // 2)
+            cell, phase = _split(b[k] * units[1] + width // 2)
+            entry, weights = _entry(g[k] * units[2]), row_phase // LANES
+            sums = repeat(np.float32(0))
+            for term in range(terms):
+                at = (row * terms + term) * width + cell
+                column = load(image, at) * repeat(taps[np.uint32(weights), 0].real)
+                for tap in range(1, LANES):
+                    column += load(image, at + tap * terms * width) * repeat(taps[np.uint32(weights), tap].real)
+                sums += column * repeat(bessel[entry, term])
+            gains[k] *= total(sums * load(taps, phase))
+
+
+@kernel
+def spread_points(
+    image: Array, coordinates: Array, units: Array, top: int, bottom: int, tables: Tables, values: Array
+) -> None:
+    """The adjoint of `gather_points`, for all the points but only rows `top` to `bottom` of the image."""
+    taps, correction, bessel = tables
+    rows, terms, width = image.shape
+    scratch = np.empty(_CHUNK, np.complex64)
+    for first in range(0, len(values), _CHUNK):
+        gains = scratch[: min(_CHUNK, len(values) - first)]
+        _prepare(coordinates, first, units, correction, gains)
+        a, b, g = coordinates[0, first:], coordinates[1, first:], coordinates[2, first:]
+        for k in range(len(gains)):
+            row, row_phase = _split(a[k] * units[0] + rows // 2)
+            if row >= bottom or row + LANES <= top:
+                continue
+            cell, phase = _split(b[k] * units[1] + width // 2)
+            entry, weights = _entry(g[k] * units[2]), row_phase // LANES
+            spread = load(taps, phase) * repeat(values[first + k] * gains[k].conjugate())
+            for tap in range(max(top - row, 0), min(bottom - row, LANES)):
+                line = spread * repeat(taps[np.uint32(weights), np.uint32(tap)].real)
+                for term in range(terms):
+                    at = ((row + tap) * terms + term) * width + cell
+                    store(image, at, load(image, at) + line * repeat(bessel[entry, term]))

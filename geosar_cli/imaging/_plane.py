@@ -1,0 +1,90 @@
+"""The Fourier transform between a patch's gridded spectrum and its image in the coordinates a and b."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from geosar_cli.imaging._factors import OVERSAMPLING, Factors
+from geosar_cli.imaging._gridding import transform_of_kernel
+from geosar_cli.runtime import _fft
+from geosar_cli.runtime._resources import parallel, spans
+from geosar_cli.runtime._tiles import Array
+
+_BINS, _COLUMNS = 16, 64  # transformed together
+
+
+class Plane:
+    """The spectrum is (range bin, term, azimuth wavenumber), and the image (a, term, b)."""
+
+    def __init__(self, factors: Factors) -> None:
+        sampling, length, half = factors.sampling, factors.length, factors.half_width
+        rows = _fft.fast_length(OVERSAMPLING * length)
+        self._period = _fft.fast_length(max(OVERSAMPLING * 2 * half, 64))
+        self._half, self._reach = half, math.ceil(self._period / 2 / OVERSAMPLING) + 5
+        self.spectrum_shape = (length, factors.terms, 2 * half)
+        self.image_shape = (rows, factors.terms, 2 * self._reach)
+
+        frequency = np.fft.fftfreq(length)
+        self.wavenumbers = 1 / sampling.wavelength + frequency / sampling.step
+        self.slope = factors.slope / factors.azimuth_step
+        steepest_bend = factors.highest_wavenumber * abs(factors.bend).max()
+        self.bend = factors.bend / (steepest_bend or 1)
+        self.units = np.array(
+            [
+                rows / length / sampling.step,
+                factors.azimuth_step * self._period,
+                2 * math.pi * steepest_bend,
+                1 / sampling.wavelength,
+                factors.azimuth_step * 2 * OVERSAMPLING,
+            ]
+        )
+
+        self._rows = np.round(frequency * length).astype(int) % rows
+        # The scales make the whole an interpolation of orthonormal range spectra. The ramp shifts the
+        # part of each period that is kept to its start.
+        offset = (np.arange(2 * half) - half) / self._period
+        across = np.exp(-2j * np.pi * offset * self._reach) / transform_of_kernel(offset)
+        self._across = (1j ** np.arange(factors.terms)[:, None] * across).astype(np.complex64)
+        scale = math.sqrt(self._period * rows / length)
+        self._down = (scale / transform_of_kernel(frequency * length / rows)).astype(np.float32)[:, None, None]
+
+    def image_of(self, spectrum: Array) -> Array:
+        image = np.zeros(self.image_shape, np.complex64)
+        half = self._half
+
+        def along_azimuth(bins: slice) -> None:
+            lines = np.zeros((*spectrum[bins].shape[:2], self._period), np.complex64)
+            np.multiply(spectrum[bins, :, half:], self._across[:, half:], out=lines[..., :half])
+            np.multiply(spectrum[bins, :, :half], self._across[:, :half], out=lines[..., -half:])
+            image[self._rows[bins]] = _fft.inverse(lines)[..., : 2 * self._reach] * self._down[bins]
+
+        parallel(along_azimuth, spans(len(spectrum), _BINS))
+        _along_range(image, _fft.inverse)
+        return image
+
+    def spectrum_of(self, image: Array) -> Array:
+        """The adjoint of `image_of`. It overwrites `image`."""
+        spectrum = np.empty(self.spectrum_shape, np.complex64)
+        half, across = self._half, self._across.conj()
+
+        def along_azimuth(bins: slice) -> None:
+            lines = np.zeros((*spectrum[bins].shape[:2], self._period), np.complex64)
+            np.multiply(image[self._rows[bins]], self._down[bins], out=lines[..., : 2 * self._reach])
+            _fft.forward(lines)
+            np.multiply(lines[..., :half], across[:, half:], out=spectrum[bins, :, half:])
+            np.multiply(lines[..., -half:], across[:, :half], out=spectrum[bins, :, :half])
+
+        _along_range(image, _fft.forward)
+        parallel(along_azimuth, spans(len(spectrum), _BINS))
+        return spectrum
+
+
+def _along_range(image: Array, transform: Callable[[Array, int], Array]) -> None:
+    flat = image.reshape(len(image), -1)
+
+    def work(columns: slice) -> None:
+        # On a compact copy: columns a whole row apart would thrash the cache.
+        flat[:, columns] = transform(flat[:, columns].copy(), 0)
+
+    parallel(work, spans(flat.shape[1], _COLUMNS))

@@ -1,0 +1,92 @@
+"""Moving one image onto another without disturbing its phase."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from geosar_cli.geometry._grid import require_same_grid
+from geosar_cli.geometry._radar_data import Slc
+from geosar_cli.insar._band import warn_if_aliased
+from geosar_cli.insar._interfere import require_partners
+from geosar_cli.insar._interpolation import interpolate, taps_for
+from geosar_cli.insar._offset_fit import OffsetFit, fit_offsets
+from geosar_cli.insar._offsets import Reader, coarse_offset, measure_offsets
+from geosar_cli.runtime._tiles import Array, Window, central, padded, square_tile, tiled
+
+Ramp = Callable[[Array, Array], Array]
+
+
+def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int | None = None) -> tuple[Slc, OffsetFit]:
+    """The secondary resampled onto the reference's pixels, and the offsets that were found.
+
+    Offsets are measured on patches of `patch` pixels and fitted by a polynomial of `degree`; by default
+    by the simplest model that explains them, which may follow the terrain. Images without georeferencing may
+    differ in size.
+    """
+    if reference.aperture and secondary.aperture:
+        require_partners(reference, secondary)
+        warn_if_aliased(secondary, "resampling loses coherence")
+    elif reference.grid.crs or secondary.grid.crs:
+        require_same_grid(reference.grid, secondary.grid, "bring both onto one grid first")
+    shape = reference.grid.shape
+    middle = central(shape, 1024)
+    coarse = coarse_offset(reference.values[middle], padded(secondary.values, middle))
+
+    # Another processor's image may keep a Doppler centroid, even one that sweeps as in TOPS, or may have
+    # been resampled as if it had none. Whichever reading makes the images agree better is the true one.
+    readings: list[tuple[Ramp | None, Ramp | None]] = [(None, None)]
+    if secondary.aperture is None:
+        readings.append((None if reference.aperture else _centroid_ramp(reference), _centroid_ramp(secondary)))
+    trials = [
+        measure_offsets(_baseband(reference, first), _baseband(secondary, second), shape, coarse, patch)
+        for first, second in readings
+    ]
+    best = int(np.argmax([np.nansum(trial[:, 4]) for trial in trials]))
+    fit, ramp = fit_offsets(trials[best], shape, degree), readings[best][1]
+    read = _baseband(secondary, ramp)
+    taps = taps_for(read(central(secondary.grid.shape, 256)))
+
+    def compute(part: Window) -> dict[str, Array]:
+        rows, columns = np.ogrid[part]
+        down, across = fit.over(rows[:, 0], columns[0])
+        rows, columns = rows + down, columns + across
+        top, left = (math.floor(each.min()) - taps // 2 for each in (rows, columns))
+        bottom, right = (math.ceil(each.max()) + taps // 2 + 1 for each in (rows, columns))
+        values = interpolate(read((slice(top, bottom), slice(left, right))), rows - top, columns - left, taps)
+        # The range phase goes back as that of the pixel where a value lands, which keeps the
+        # interferometric phase of a target whatever the offset.
+        return {"slc": values * (ramp(rows, columns) if ramp else secondary.carrier(part))}
+
+    values = tiled(shape, square_tile(shape, 256, 1024), compute, slc=np.complex64)["slc"]
+    notes = {"offset_centre": fit.centre, "offset_scatter": fit.scatter}
+    return replace(secondary, grid=reference.grid, values=values, notes=secondary.notes | notes), fit
+
+
+def _baseband(image: Slc, ramp: Ramp | None) -> Reader:
+    def read(window: Window) -> Array:
+        carrier = ramp(*np.ogrid[window]) if ramp else image.carrier(window)
+        return padded(image.values, window) * carrier.conj()
+
+    return read
+
+
+def _centroid_ramp(image: Slc) -> Ramp:
+    """The phase of a spectral centroid that is constant along rows and changes linearly from row to row."""
+    window = central(image.grid.shape, 1024)
+    values = np.nan_to_num(image.values[window]).astype(complex)
+    values /= np.sqrt(abs(values)) + 1e-30
+    across = np.angle(np.vdot(values[:, :-1], values[:, 1:]))
+    steps = (values[1:] * values[:-1].conj()).sum(axis=1)
+    spectrum = np.fft.fft(steps, 2**16)
+    peak = int(np.argmax(abs(spectrum)))
+    sweep = 2 * np.pi * np.fft.fftfreq(len(spectrum))[peak]
+    middle = len(steps) / 2
+    centroid = np.angle(spectrum[peak] * np.exp(1j * sweep * (middle - 0.5)))
+
+    def ramp(rows: Array, columns: Array) -> Array:
+        rows = rows - window[0].start - middle
+        return np.exp(1j * (rows * (centroid + sweep / 2 * rows) + across * columns)).astype(np.complex64)
+
+    return ramp

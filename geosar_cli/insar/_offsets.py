@@ -1,0 +1,102 @@
+"""Sub-pixel offsets between two images, from the correlation of their amplitudes.
+
+An offset is where a feature stands in the secondary less where it stands in the reference, in rows and
+columns.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, signal
+
+from geosar_cli.runtime._resources import parallel
+from geosar_cli.runtime._tiles import Array, Shape, Window, widened
+
+Reader = Callable[[Window], Array]
+
+_OVERSAMPLING = 4  # before detection, which doubles the band
+_SEARCH = 8  # pixels either side of the coarse offset
+_GUARD = 4  # pixels spoilt by the wrap of the oversampling
+_MOST_PATCHES = 16  # along each axis
+_SIGNIFICANCE = 5.0  # of a peak, in standard deviations of the rest of its correlation
+
+
+def coarse_offset(reference: Array, secondary: Array) -> Shape:
+    """Whole pixels, up to a third of the size, between two pieces taken from the same window."""
+    pieces = []
+    for values in (reference, secondary):
+        root = np.sqrt(abs(values))
+        pieces.append(np.nan_to_num(root - np.nanmean(root)) if np.isfinite(root).any() else np.zeros(root.shape))
+    correlation = signal.correlate(pieces[1], pieces[0], method="fft")
+    reach = [size // 3 for size in reference.shape]
+    rows, columns = (slice(size - 1 - most, size + most) for size, most in zip(reference.shape, reach, strict=True))
+    row, column = np.unravel_index(np.argmax(correlation[rows, columns]), correlation[rows, columns].shape)
+    return int(row) - reach[0], int(column) - reach[1]
+
+
+def measure_offsets(reference: Reader, secondary: Reader, shape: Shape, coarse: Shape, patch: int) -> Array:
+    """Rows of: row, column, row offset, column offset, correlation; NaN where a patch has no clear peak."""
+    starts = []
+    size = max(8, min(patch, *((length - abs(shift)) // 2 for length, shift in zip(shape, coarse, strict=True))))
+    for length, shift in zip(shape, coarse, strict=True):
+        first, last = max(0, -shift), max(length - size - max(0, shift), 0)
+        count = min(_MOST_PATCHES, 1 + 2 * max(last - first, 0) // size)
+        starts.append(np.linspace(first, last, count).round().astype(int).tolist())
+
+    def measure(corner: Shape) -> list[float]:
+        window = (slice(corner[0], corner[0] + size), slice(corner[1], corner[1] + size))
+        rows, columns = (slice(part.start + k, part.stop + k) for part, k in zip(window, coarse, strict=True))
+        template = _amplitude(reference(widened(window, _GUARD)))
+        area = _amplitude(secondary(widened((rows, columns), _GUARD + _SEARCH)))
+        down, across, peak = _match(template, area)
+        return [corner[0] + (size - 1) / 2, corner[1] + (size - 1) / 2, coarse[0] + down, coarse[1] + across, peak]
+
+    return np.array(parallel(measure, [(row, column) for row in starts[0] for column in starts[1]]))
+
+
+def _amplitude(values: Array) -> Array:
+    """Oversampled, without its guard, and NaN where there are no data."""
+    fine = np.nan_to_num(values)
+    for axis in range(2):
+        fine = signal.resample(fine, _OVERSAMPLING * values.shape[axis], axis=axis)
+    void = np.kron(np.isnan(values) | (values == 0), np.ones((_OVERSAMPLING, _OVERSAMPLING), bool))
+    trim = _GUARD * _OVERSAMPLING
+    return np.where(void, np.nan, abs(fine))[trim:-trim, trim:-trim]
+
+
+def _match(template: Array, area: Array) -> tuple[float, float, float]:
+    """The offset and height of the peak of the normalised correlation, over the pixels that both have."""
+    nothing = (math.nan, math.nan, math.nan)
+    if np.isnan(template).mean() > 0.5 or np.isnan(area).mean() > 0.7:
+        return nothing
+    lags = 2 * _SEARCH * _OVERSAMPLING + 1
+    size = [fft.next_fast_len(length, real=True) for length in area.shape]
+    ours, theirs = (
+        [
+            fft.rfft2(np.nan_to_num(values.astype(float) / np.nanmean(values)) ** power * np.isfinite(values), size)
+            for power in range(3)
+        ]
+        for values in (template, area)
+    )
+
+    def summed(first: int, second: int) -> Array:
+        return fft.irfft2(ours[first].conj() * theirs[second], size)[:lags, :lags]
+
+    count = np.maximum(summed(0, 0), 1)
+    ours_sum, theirs_sum = summed(1, 0), summed(0, 1)
+    spread = (summed(2, 0) - ours_sum**2 / count) * (summed(0, 2) - theirs_sum**2 / count)
+    correlation = (summed(1, 1) - ours_sum * theirs_sum / count) / np.sqrt(np.maximum(spread, 1e-6))
+    correlation[count < 0.25 * template.size] = 0
+    row, column = map(int, np.unravel_index(np.argmax(correlation), correlation.shape))
+    floor = np.median(correlation)
+    noise = 1.4826 * np.median(abs(correlation - floor))
+    clear = correlation[row, column] > min(floor + _SIGNIFICANCE * noise, 0.6)
+    if not (0 < row < lags - 1 and 0 < column < lags - 1 and clear):
+        return nothing
+    near = correlation[row - 1 : row + 2, column - 1 : column + 2]
+    mixed = (near[2, 2] - near[2, 0] - near[0, 2] + near[0, 0]) / 4
+    curvature = [[near[:, 1] @ [1, -2, 1], mixed], [mixed, near[1] @ [1, -2, 1]]]
+    step = -np.linalg.lstsq(curvature, [(near[2, 1] - near[0, 1]) / 2, (near[1, 2] - near[1, 0]) / 2])[0]
+    down, across = (np.array([row, column]) + step) / _OVERSAMPLING - _SEARCH
+    return (down, across, float(near[1, 1])) if abs(step).max() < 1.5 else nothing

@@ -1,0 +1,65 @@
+"""The `geosar` command. A subcommand's module is imported only when it is called or listed."""
+
+import os
+from importlib import import_module
+
+import click
+
+from geosar_cli import __version__
+
+_WORKFLOWS = {
+    "Orbits and passes": ("propagate", "access", "baseline", "omrd-select"),
+    "Echoes and images": ("simulate-raw", "import", "focus"),
+    "Heights": ("coregister", "interfere", "unwrap", "height-retrieve"),
+    "Helpers": ("init", "scene", "info", "plot", "compare", "export"),
+}
+
+
+class _Stages(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for names in _WORKFLOWS.values() for name in names]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        name = "import_" if cmd_name == "import" else cmd_name.replace("-", "_")
+        return getattr(import_module(f"geosar_cli.commands.{name}"), name)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in self.list_commands(ctx) and not ctx.resilient_parsing:
+            from difflib import get_close_matches
+
+            for near in get_close_matches(args[0], self.list_commands(ctx), 1):
+                ctx.fail(f"No such command {args[0]!r}. Did you mean {near!r}?")
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.list_commands(ctx)))
+        for title, names in _WORKFLOWS.items():
+            commands = filter(None, (self.get_command(ctx, name) for name in names))
+            with formatter.section(title):
+                formatter.write_dl([(f"{each.name:{width}}", each.get_short_help_str(200)) for each in commands])
+
+
+@click.group(cls=_Stages, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="geosar")
+@click.option("-q", "--quiet", is_flag=True, hidden=True)
+@click.option("--debug", is_flag=True, hidden=True)
+def geosar(quiet: bool, debug: bool) -> None:
+    """Geosynchronous SAR, from an orbit to heights, ground motion, sharper images and tomography.
+
+    Each stage reads files and writes one; "-" reads standard input. To begin:
+
+    \b
+      geosar init height study && make -C study
+    """
+
+
+def main() -> None:
+    # The stages run their own threads, which BLAS's would only multiply.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    os.environ["PROJ_NETWORK"] = "OFF"
+    geosar(prog_name="geosar")

@@ -1,0 +1,10 @@
+from ._element_sets import ElementSet as ElementSet
+from ._element_sets import from_element_sets as from_element_sets
+from ._fit import fit_orbit as fit_orbit
+from ._orbit import Orbit as Orbit
+from ._orbit import State as State
+from ._propagation import InitialState as InitialState
+from ._propagation import from_elements as from_elements
+from ._propagation import from_vectors as from_vectors
+from ._propagation import propagate as propagate
+from ._time import Instant as Instant

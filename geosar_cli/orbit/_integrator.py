@@ -1,0 +1,76 @@
+"""Numerical integration: Störmer–Verlet steps, extrapolated to eighth order."""
+
+import math
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.orbit import _forces
+from geosar_cli.orbit._forces import accelerate, discs, look_up
+from geosar_cli.orbit._orbit import EARTH_RADIUS, GM
+from geosar_cli.orbit._time import Instant
+from geosar_cli.runtime._jit import kernel
+from geosar_cli.runtime._tiles import Array
+
+_LOWEST = EARTH_RADIUS + 100e3
+_STEP_ANGLE = 0.05  # rad of a circular orbit at the satellite's radius
+_PENUMBRA_ANGLE = 1e-3  # rad, where solar pressure switches
+
+# Weights that cancel the h², h⁴ and h⁶ errors of crossing a step in 1, 2, 3 and 4 parts.
+_EXTRAPOLATION = (-1 / 360, 16 / 45, -729 / 280, 1024 / 315)
+
+
+def integrate(epoch: Instant, initial: Array, cr_area_to_mass: Array, seconds: Array) -> Array:
+    """GCRF states (k, n, 6) at ascending `seconds` either side of `epoch`, from k states (k, 6) at it."""
+    start, table = _forces.surroundings(epoch, min(seconds[0], 0), max(seconds[-1], 0))
+    coefficients = _forces.gravity_coefficients()
+    states = np.empty((len(initial), len(seconds), 6))
+    for side in (np.flatnonzero(seconds < 0)[::-1], np.flatnonzero(seconds >= 0)):
+        for k, (state, pressure) in enumerate(zip(initial, cr_area_to_mass, strict=True)):
+            states[k, side] = _follow(state.copy(), -start, seconds[side] - start, table, coefficients, pressure)
+    if not np.isfinite(states).all():
+        raise GeosarError("the orbit comes within 100 km of the ground; check its size and eccentricity")
+    return states
+
+
+@kernel
+def _follow(state: Array, now: float, times: Array, table: Array, coefficients: Array, pressure: float) -> Array:
+    states = np.full((len(times), 6), np.nan)
+    row = np.empty(_forces.COLUMNS)
+    work = np.empty((_forces.DEGREE + 2, _forces.DEGREE + 2), np.complex128)
+    first, pull, place = np.empty(3), np.empty(3), np.empty(3)
+    trial, change = np.empty(6), np.empty(6)
+    for index, goal in enumerate(times):
+        while now != goal:
+            radius = math.sqrt(state[0] ** 2 + state[1] ** 2 + state[2] ** 2)
+            if not radius > _LOWEST:
+                return states
+            look_up(table, now, row)
+            sun, earth, apart = discs(state, row)
+            clearance = 0.6 * (abs(apart - earth) - sun)
+            angle = max(_PENUMBRA_ANGLE, min(_STEP_ANGLE, clearance)) if pressure else _STEP_ANGLE
+            steps = math.ceil(abs(goal - now) / min(angle * math.sqrt(radius**3 / GM), 1800.0))
+            step = (goal - now) / steps
+            accelerate(state, row, coefficients, pressure, work, first)
+            # Only changes are extrapolated, which keeps rounding at their scale.
+            change[:] = 0
+            for parts in range(1, 5):
+                h = step / parts
+                for k in range(3):
+                    trial[k], trial[3 + k] = 0.0, 0.5 * h * first[k]
+                for part in range(1, parts + 1):
+                    for k in range(3):
+                        trial[k] += h * (state[3 + k] + trial[3 + k])
+                        place[k] = state[k] + trial[k]
+                    look_up(table, now + part * h, row)
+                    accelerate(place, row, coefficients, pressure, work, pull)
+                    for k in range(3):
+                        trial[3 + k] += (h if part < parts else 0.5 * h) * pull[k]
+                for k in range(6):
+                    change[k] += _EXTRAPOLATION[parts - 1] * trial[k]
+            for k in range(6):
+                state[k] += change[k]
+            now = goal if steps == 1 else now + step
+        for k in range(6):
+            states[index, k] = state[k]
+    return states

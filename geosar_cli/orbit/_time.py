@@ -1,0 +1,185 @@
+"""Instants on the uniform atomic time scale, and their UTC names."""
+
+import math
+import re
+from bisect import bisect_right
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cache
+from pathlib import Path
+from typing import Self, overload
+
+import astropy_iers_data
+import erfa
+
+from geosar_cli.errors import GeosarError
+
+DAY = 86400.0
+SIDEREAL_DAY = 86164.0989
+TT_MINUS_TAI = 32.184
+
+_ORIGIN = date(2000, 1, 1)
+ORIGIN_MJD = 51544
+ORIGIN_JD = 2451544.5
+
+# Seconds to add to a reading of each uniform scale to get TAI.
+_TO_TAI = {"TAI": 0.0, "GPS": 19.0, "GAL": 19.0, "QZS": 19.0, "IRN": 19.0, "BDT": 33.0}
+_TO_TAI |= dict.fromkeys(("TT", "TDT", "TDB"), -TT_MINUS_TAI)
+# Seconds by which each scale that follows the leap seconds is ahead of UTC.
+_AHEAD_OF_UTC = {"UTC": 0, "GLO": 3 * 3600}
+
+_MONTHS = [
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+]  # fmt: skip
+_CLOCK = re.compile(
+    r"""(?:(?:t|[\s_,]+)
+        (?P<hour>\d{1,2})(?P<colon>:?)(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d(?:[.,]\d*)?))?
+        \s*(?P<half>[ap]m)?)?
+        \s*(?:z|utcg?|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?""",
+    re.VERBOSE,
+)
+_DATES = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})(?!\d)",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?!\d)",
+        r"(?P<year>\d{4})-(?P<ordinal>\d{3})(?!\d)",
+        r"(?:[a-z]{3,9},\s*)?(?P<day>\d{1,2})[-\s.]+(?P<name>[a-z]{3,9})[-\s.,]+(?P<year>\d{4})",
+        r"(?P<name>[a-z]{3,9})[\s.]+(?P<day>\d{1,2})[\s,]+(?P<year>\d{4})",
+        r"(?P<day>\d{1,2})\.(?P<month>\d{1,2})\.(?P<year>\d{4})",
+        r"(?P<either>\d{1,2})[-/](?P<other>\d{1,2})[-/](?P<year>\d{4})",
+    )
+]
+
+
+@dataclass(frozen=True, order=True)
+class Instant:
+    """A moment. Adding or subtracting uses elapsed SI seconds, so leap seconds count.
+
+    Make one with `Instant.parse`. The fields are whole TAI seconds since 2000 and the rest.
+    """
+
+    whole: int
+    fraction: float = 0.0
+
+    @classmethod
+    def parse(cls, text: str, scale: str = "UTC") -> Self:
+        """Read ISO 8601, or another spelling whose meaning is certain. Without a zone it is in `scale`."""
+        spelled = " ".join(text.lower().split())
+        for pattern in _DATES:
+            if (day := pattern.match(spelled)) and (clock := _CLOCK.fullmatch(spelled, day.end())):
+                try:
+                    calendar = _calendar_date(day.groupdict(), text)
+                    seconds, zone = _clock_seconds(clock.groupdict())
+                    return cls.from_calendar(calendar, seconds, scale, zone)
+                except (ValueError, OverflowError) as error:
+                    raise GeosarError(f"{text!r} is not a time: {error}") from None
+        raise GeosarError(f"{text!r} is not a time; write it like 2015-09-01T03:56:24Z")
+
+    @classmethod
+    def from_calendar(cls, day: date, seconds: float, scale: str = "UTC", zone: int = 0) -> Self:
+        """The moment at which a clock of `scale`, set `zone` seconds ahead, shows `seconds` of `day`."""
+        scale = scale.upper()
+        days = (day - _ORIGIN).days
+        if scale in _AHEAD_OF_UTC:
+            zone += _AHEAD_OF_UTC[scale]
+            # The 61st second of a minute still belongs to the day that it ends.
+            offset = tai_minus_utc(days + math.floor((min(seconds, DAY - 1) - zone) / DAY))
+        elif scale in _TO_TAI:
+            offset = _TO_TAI[scale]
+        else:
+            known = ", ".join([*_AHEAD_OF_UTC, *_TO_TAI])
+            raise GeosarError(f"the time system {scale!r} is not one of {known}")
+        if scale == "TDB":
+            offset -= float(erfa.dtdb(ORIGIN_JD + days, seconds / DAY, 0.0, 0.0, 0.0, 0.0))
+        return cls(days * 86400 - zone) + seconds + offset
+
+    def __add__(self, seconds: float) -> Self:
+        whole = math.floor(seconds)
+        carry, fraction = divmod(self.fraction + float(seconds - whole), 1.0)
+        return type(self)(self.whole + whole + int(carry), fraction)
+
+    @overload
+    def __sub__(self, other: "Instant") -> float: ...
+    @overload
+    def __sub__(self, other: float) -> "Instant": ...
+    def __sub__(self, other: "Instant | float") -> "float | Instant":
+        if isinstance(other, Instant):
+            return (self.whole - other.whole) + (self.fraction - other.fraction)
+        return self + -other
+
+    def __str__(self) -> str:
+        return self.isoformat(3).replace(".000Z", "Z")
+
+    def isoformat(self, decimals: int = 6) -> str:
+        """UTC, such as 2016-12-31T23:59:60.500000Z."""
+        carry, digits = divmod(round(self.fraction * 10**decimals), 10**decimals)
+        day, seconds = Instant(self.whole + carry).calendar()
+        minutes = min(int(seconds) // 60, 1439)
+        clock = f"{minutes // 60:02}:{minutes % 60:02}:{int(seconds) - 60 * minutes:02}"
+        return f"{day.isoformat()}T{clock}" + (f".{digits:0{decimals}}Z" if decimals else "Z")
+
+    def calendar(self) -> tuple[date, float]:
+        """The UTC date and the seconds into it, which pass 86,400 during a leap second."""
+        days = self.whole // 86400
+        if self.whole < days * 86400 + tai_minus_utc(days):
+            days -= 1
+        try:
+            day = _ORIGIN + timedelta(days)
+        except OverflowError:
+            raise GeosarError("a time lies outside the years 1 to 9999") from None
+        return day, self.whole - days * 86400 - tai_minus_utc(days) + self.fraction
+
+    def datetime(self) -> datetime:
+        """UTC without a zone; a leap second runs into the next day."""
+        day, seconds = self.calendar()
+        return datetime(day.year, day.month, day.day) + timedelta(seconds=seconds)
+
+
+def tai_minus_utc(days: int) -> float:
+    """Leap seconds in force on a UTC day, counted from 2000-01-01; before 1972, those of 1972."""
+    starts, offsets = _leap_seconds()
+    return offsets[max(bisect_right(starts, days) - 1, 0)]
+
+
+@cache
+def _leap_seconds() -> tuple[list[int], list[float]]:
+    lines = Path(astropy_iers_data.IERS_LEAP_SECOND_FILE).read_text().splitlines()
+    rows = [line.split() for line in lines if line.strip() and not line.startswith("#")]
+    return [int(float(row[0])) - ORIGIN_MJD for row in rows], [float(row[-1]) for row in rows]
+
+
+def _calendar_date(parts: dict[str, str], text: str) -> date:
+    year = int(parts["year"])
+    if "ordinal" in parts:
+        day = date(year, 1, 1) + timedelta(int(parts["ordinal"]) - 1)
+        if day.year != year:
+            raise ValueError(f"{year} has no day {parts['ordinal']}")
+        return day
+    if "name" in parts:
+        months = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(parts["name"])]
+        if not months:
+            raise ValueError(f"no month is called {parts['name']}")
+        return date(year, months[0], int(parts["day"]))
+    if "either" in parts:
+        month, day_of_month = sorted((int(parts["either"]), int(parts["other"])))
+        if month < day_of_month <= 12:
+            raise GeosarError(f"{text!r} could be day first or month first; write the date as YYYY-MM-DD")
+        return date(year, month, day_of_month)
+    return date(year, int(parts["month"]), int(parts["day"]))
+
+
+def _clock_seconds(parts: dict[str, str | None]) -> tuple[float, int]:
+    """Seconds into the day, and the zone's seconds ahead of UTC."""
+    hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
+    second = float((parts["second"] or "0").replace(",", "."))
+    if parts["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError("the hour must be 1 to 12 before am or pm")
+        hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
+    seconds = 3600 * hour + 60 * minute + second
+    if minute > 59 or second >= 61 or (hour > 23 and seconds != DAY):
+        raise ValueError("the hour, minute or second is out of range")
+    zone = 3600 * int(parts["hours"] or 0) + 60 * int(parts["minutes"] or 0)
+    return seconds, -zone if parts["sign"] == "-" else zone

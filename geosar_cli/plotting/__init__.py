@@ -1,0 +1,1 @@
+"""A picture for each product. Not part of the Python API."""

@@ -1,0 +1,2 @@
+from ._resources import resources as resources
+from ._tiles import Sliceable as Sliceable

@@ -1,0 +1,63 @@
+"""Compiled kernels: numba, without the interpreter lock, compiled once for an installation."""
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Fused multiply-add only. NaN keeps its meaning, and sums keep their order.
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+
+
+def kernel(function: F) -> F:
+    """Compile `function` at its first call, and keep the machine code for later runs."""
+    for _ in range(2):
+        try:
+            return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        except RuntimeError:
+            # Neither the installation nor the home directory is writable, as under cron.
+            numba.config.CACHE_DIR = _private_directory()  # type: ignore[attr-defined]
+    return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """A small function for use inside kernels, which leaves their loops free to vectorise."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def _private_directory() -> str:
+    """A cache that only this user can write, since what it holds gets executed; or "" for none."""
+    try:
+        directory = Path(tempfile.gettempdir()) / f"geosar-cache-{os.getuid()}"
+        directory.mkdir(mode=0o700, exist_ok=True)
+        status = directory.lstat()
+    except (OSError, AttributeError):
+        return ""
+    private = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077
+    return str(directory) if private else ""
+
+
+@inline
+def phasor(cycles: float) -> complex:
+    """exp(2πj·cycles) to 1e-6, reduced in float64 and free of library calls."""
+    x = np.float32((cycles - np.rint(cycles)) * np.pi)  # half the angle, within ±π/2
+    s = x * x
+    one = np.float32(1)
+    sine = one - s * np.float32(1 / 110)
+    cosine = one - s * np.float32(1 / 132)
+    sine = one - s * np.float32(1 / 72) * sine
+    cosine = one - s * np.float32(1 / 90) * cosine
+    sine = one - s * np.float32(1 / 42) * sine
+    cosine = one - s * np.float32(1 / 56) * cosine
+    sine = one - s * np.float32(1 / 20) * sine
+    cosine = one - s * np.float32(1 / 30) * cosine
+    sine = x * (one - s * np.float32(1 / 6) * sine)
+    cosine = one - s * np.float32(1 / 2) * (one - s * np.float32(1 / 12) * cosine)
+    return complex(cosine * cosine - sine * sine, np.float32(2) * sine * cosine)

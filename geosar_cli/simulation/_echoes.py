@@ -1,0 +1,141 @@
+"""The echoes of a scene."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry._earth import LIGHT_SPEED
+from geosar_cli.geometry._grid import outline
+from geosar_cli.geometry._passes import Survey
+from geosar_cli.geometry._paths import all_paths, columns_of
+from geosar_cli.geometry._radar_data import Echoes
+from geosar_cli.geometry._raster import Raster
+from geosar_cli.geometry._track import Track
+from geosar_cli.imaging._fast import project
+from geosar_cli.imaging._profiles import Sampling
+from geosar_cli.orbit._time import Instant
+from geosar_cli.runtime import _fft
+from geosar_cli.runtime._reports import warn
+from geosar_cli.runtime._resources import memory_budget, parallel, spans
+from geosar_cli.runtime._tiles import Array, Window, tiled
+from geosar_cli.simulation._ground import Ground
+from geosar_cli.simulation._random import add_gaussian
+from geosar_cli.simulation._scene import Scene
+from geosar_cli.simulation._schedule import Recording, schedule
+from geosar_cli.simulation._waveforms import add_targets, pulse_response
+
+_FEW_TARGETS = 64  # up to so many are written in closed form
+
+
+def simulate(
+    survey: Survey, time: Instant, scene: Scene, *, recording: Recording | None = None, seed: int = 0
+) -> Echoes:
+    """The echoes of a pass centred on `time`, computed a block of pulses at a time as they are read.
+
+    `seed` drives the thermal noise, which differs from pass to pass even with the same seed.
+    """
+    radar, recording = survey.radar, recording or Recording()
+    if scene.backscatter is None and not len(scene.targets):
+        raise GeosarError("the scene is empty; give it backscatter_db, a backscatter map or targets")
+    if radar.aperture < survey.orbit.period(time) / 12:
+        survey.view(time).require_imaging(time)
+    for field, name in ((scene.terrain, "the DEM"), (scene.backscatter, "the backscatter map")):
+        if isinstance(field, Raster):
+            field.require_cover(scene.grid, name)
+    ground = Ground(scene, radar.bandwidth)
+    # The site's own level is held too, so that an image can be focused there without knowing the terrain.
+    level = scene.grid.position(*outline(scene.grid, 3), survey.site.height_m)
+    bounds = np.vstack([ground.bounds(), level, scene.targets.position])
+    track, sample_rate, samples = schedule(survey, time, recording, bounds)
+    chirp_rate = radar.bandwidth / recording.pulse_duration if recording.pulse_duration else 0.0
+
+    cell_area = _cell_area(survey, track)
+    if scene.backscatter is not None and cell_area < 0.7 * ground.spacing**2:
+        warn(
+            f"scatterers {ground.spacing:.3g} m apart are too few for full speckle in a resolution cell of "
+            f"{cell_area:.3g} m²; set a smaller scatterer_spacing_m"
+        )
+    noise = 0.0
+    if recording.snr_db is not None:
+        signal = ground.mean_backscatter * cell_area or float(np.max(abs(scene.targets.amplitude), initial=0)) ** 2
+        # The pulse's filter multiplies the power of white noise by the sample rate over the bandwidth.
+        noise = math.sqrt(signal * len(track) * radar.bandwidth / sample_rate) * 10 ** (-recording.snr_db / 20)
+
+    maker = _Pass(survey, scene, ground, track, sample_rate, chirp_rate, noise, seed)
+    block = max(64, int(memory_budget() / 4 / (8 * samples)))
+    tile = (math.ceil(len(track) / math.ceil(len(track) / block)), samples)
+    echo = tiled((len(track), samples), tile, maker.record, echo=np.complex64)["echo"]
+    return Echoes(
+        echo,
+        track,
+        radar.carrier_frequency,
+        radar.bandwidth,
+        sample_rate,
+        chirp_rate,
+        survey.site.position,
+        radar.aperture,
+    )
+
+
+def _cell_area(survey: Survey, track: Track) -> float:
+    """Square metres of level ground that add their power to one pixel, when all the pulses are focused."""
+    offsets = np.linspace(track.time[0], track.time[-1], 33) - (track.centre - track.epoch)
+    swept = survey.view(track.centre, offsets).spectrum.area.mean()
+    return float(survey.radar.aperture / (swept * np.ptp(track.time) * len(track) / (len(track) - 1)))
+
+
+@dataclass(frozen=True)
+class _Pass:
+    survey: Survey
+    scene: Scene
+    ground: Ground
+    track: Track
+    sample_rate: float
+    chirp_rate: float
+    noise: float
+    seed: int
+
+    def record(self, window: Window) -> dict[str, Array]:
+        pulses, samples = window[0], window[1].stop
+        radar, track, targets = self.survey.radar, self.track[pulses], self.scene.targets
+        sampling = Sampling(
+            track.antennas(),
+            track.window_delay * LIGHT_SPEED,
+            LIGHT_SPEED / self.sample_rate,
+            radar.bandwidth / self.sample_rate,
+            radar.wavelength,
+        )
+        record = np.zeros((len(track), samples), np.complex64)
+        many = len(targets) > _FEW_TARGETS
+        if self.scene.backscatter is not None:
+            # A receiver on the ground is taken to see every scatterer.
+            transmitter = self.track.tx_position[len(self.track) // 2]
+            for cells in self.ground.tiles():
+                scatterers = self.ground.scatterers(cells, transmitter[None])
+                if len(scatterers.amplitude):
+                    project(sampling, scatterers.points, scatterers.amplitude, record)
+        if many:
+            project(sampling, columns_of(targets.position), targets.amplitude, record)
+        filtered = many or self.noise or self.scene.backscatter is not None
+        response = pulse_response(samples, self.sample_rate, radar.bandwidth, self.chirp_rate)
+        stream = round((self.track.centre - Instant(0)) * 1e3) % 2**62
+
+        def finish(rows: slice) -> None:
+            if self.noise:
+                add_gaussian(record[rows].ravel(), self.noise, self.seed, stream, (pulses.start + rows.start) * samples)
+            if filtered:
+                spectra = np.zeros((len(record[rows]), len(response)), np.complex64)
+                spectra[:, :samples] = record[rows]
+                _fft.forward(spectra)
+                spectra *= response
+                record[rows] = _fft.inverse(spectra)[:, :samples]
+            if len(targets) and not many:
+                paths = all_paths(columns_of(targets.position), sampling.antennas[rows])
+                values = targets.amplitude * np.exp(-2j * np.pi * (paths / radar.wavelength % 1))
+                positions = (paths - sampling.start[rows, None]) / sampling.step
+                add_targets(positions, values, sampling.fill, self.chirp_rate / self.sample_rate**2, record[rows])
+
+        parallel(finish, spans(len(record), max(8, 2**16 // samples)))
+        return {"echo": record}

@@ -1,0 +1,45 @@
+"""Made-up scenes with known answers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from geosar_cli.geometry._grid import Grid
+from geosar_cli.geometry._raster import Raster
+from geosar_cli.runtime._tiles import Array, Lazy, Window, whole, widened
+
+_MARGIN = 0.2  # of the grid's size, on each side
+
+
+def pyramid(grid: Grid, base: float, height: float) -> Raster:
+    """A square pyramid as wide as the grid, on a plain."""
+    return _drawn(grid, lambda y, x: base + height * np.maximum(1 - np.maximum(abs(x), abs(y)), 0))
+
+
+def hills(grid: Grid, base: float, height: float) -> Raster:
+    """Smooth hills, `height` from the lowest valley to the highest top."""
+    return _drawn(grid, lambda y, x: base + height / 2 * (1 + np.sin(2.6 * x + 0.5) * np.cos(2.1 * y - 0.4)))
+
+
+def chart(grid: Grid) -> Raster:
+    """σ⁰ of a resolution chart: bright spokes that narrow toward the centre, and a block in the north-east."""
+
+    def pattern(y: Array, x: Array) -> Array:
+        spokes = (np.sin(18 * np.arctan2(y, x)) > 0) & (np.hypot(x, y) < 0.9)
+        return np.where(spokes | ((x > 0.72) & (y > 0.82) & (np.maximum(x, y) < 0.95)), 1.0, 0.003)
+
+    return _drawn(grid.refined(4), pattern)
+
+
+def _drawn(grid: Grid, function: Callable[[Array, Array], Array]) -> Raster:
+    """`function(north, east)`, each from −1 to 1 across the grid, drawn on it and a margin."""
+    margin = max(32, round(_MARGIN * max(grid.shape)))
+    wider = grid.cropped(widened(whole(grid.shape), margin))
+
+    def fetch(window: Window) -> Array:
+        rows, columns = np.ogrid[window]
+        return function(
+            (wider.middle[0] - rows) / (grid.shape[0] / 2), (columns - wider.middle[1]) / (grid.shape[1] / 2)
+        )
+
+    return Raster(wider, Lazy(wider.shape, np.float32, fetch))

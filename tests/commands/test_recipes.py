@@ -1,0 +1,93 @@
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import matplotlib.image
+import pytest
+
+from tests.support import column
+
+TOPIC = "Recipes"
+
+
+@pytest.fixture
+def make(geosar, tmp_path):
+    """Runs a fresh copy of a recipe, in a directory with a space in its name."""
+
+    def run(recipe, *arguments):
+        directory = tmp_path / "my study"
+        if not directory.exists():
+            geosar(f"init {recipe}", directory)
+        variables = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
+        program = f"GEOSAR={shlex.quote(sys.executable)} -m geosar_cli"
+        done = subprocess.run(
+            ["make", "-j2", "-C", directory, program, *map(str, arguments)],
+            capture_output=True,
+            text=True,
+            env=variables,
+        )
+        assert done.returncode == 0, done.stderr
+        return directory / "out", done.stdout
+
+    return run
+
+
+def figure(text, name):
+    return float(re.search(rf"{name} ([-+\d.e]+)", text)[1])
+
+
+def test_the_demo_recovers_its_terrain_and_reruns_only_on_a_change(make, geosar, claim):
+    out, _ = make("height")
+    score = (out / "score.txt").read_text()
+    claim(
+        "Demo: error over stated sigma",
+        figure(score, "error/sigma"),
+        near=1,
+        within=0.3,
+        note=f"RMSE {figure(score, 'RMSE')} m",
+    )
+    assert figure(score, "RMSE") < 2.5
+    assert matplotlib.image.imread(out / "height.png").std() > 0.1
+    assert "geosar_cli" not in make("height")[1]
+    assert "--smooth 70" in make("height", "-n", "SMOOTH=70")[1]
+    files = [out / name for name in ("orbit.nc", "passes.csv", "echoes0.nc", "slc0.nc", "ifg.nc", "unw.nc", "dem.tif")]
+    geosar("plot -o all.png", *files)
+    kinds = [json.loads(geosar("info --json", file).stdout)["product"] for file in files]
+    assert kinds == ["orbit", "passes", "echoes", "slc", "interferogram", "unwrapped", "height"]
+
+
+def test_the_height_recipe_runs_on_beidou_over_the_himalayas(make, data, claim):
+    orbit, dem = (
+        " ".join(map(str, sorted(data.glob("orbits/sp3_ten_days/*"))[:5])),
+        next(data.glob("dem/dem_himalayas*")),
+    )
+    out, _ = make(
+        "height", f"ORBIT={orbit}", "SATELLITE=C08", f"DEM={dem}", "SITE=28.295,81.475,124.2", "TIME=2019-04-07T14:00Z"
+    )
+    score = (out / "score.txt").read_text()
+    claim(
+        "BeiDou C08 over the Himalayan foothills: error over stated sigma",
+        figure(score, "error/sigma"),
+        near=1,
+        within=0.3,
+        note=f"RMSE {figure(score, 'RMSE')} m",
+    )
+
+
+@pytest.mark.long
+def test_the_omrd_recipe_ranks_its_three_maps(make, claim):
+    out, _ = make("omrd", "all", "equator")
+    zdc, omrd, conventional = (figure(line, "RMSE") for line in (out / "score.txt").read_text().splitlines())
+    claim("omrd: RMSE at the perigee", omrd, "m", most=2.12, note=f"ZDC {zdc} m, conventional model {conventional} m")
+    claim("omrd: RMSE over the equator", figure((out / "equator/score.txt").read_text(), "RMSE"), "m", most=0.99)
+    assert conventional > zdc > 2 * omrd
+
+
+def test_the_real_orbit_recipe_marks_the_manoeuvres(make, data):
+    out, _ = make("real-orbit", f"TLE={data}/orbits/tle")
+    assert len(column((out / "igso5.csv").read_text(), "pass")) == 366
+    assert set(column((out / "ludi.csv").read_text(), "manoeuvres")) == {0, 1, 2}
+    assert matplotlib.image.imread(out / "baselines.png").std() > 0.1

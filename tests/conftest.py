@@ -1,0 +1,68 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from geosar_cli.main import geosar as command_line
+from tests import support
+
+pytest_plugins = ["tests.claims"]
+
+settings.register_profile(
+    "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The real data, which is not part of the project."""
+    path = Path(os.environ.get("GEOSAR_TEST_DATA", support.ROOT.parent / "shared" / "data"))
+    if not (path / "orbits").is_dir():
+        pytest.skip("the real test data is absent; GEOSAR_TEST_DATA names its directory")
+    return path.absolute()
+
+
+@pytest.fixture
+def geosar(tmp_path, monkeypatch):
+    """Runs a command line in an empty directory, and checks its exit code."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, code=0, stdin=None):
+        result = CliRunner().invoke(command_line, [*shlex.split(line), *map(str, more)], stdin, catch_exceptions=False)
+        assert result.exit_code == code, result.stderr
+        assert "unexpected" not in result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture
+def refused(geosar, tmp_path):
+    """Runs a command that must fail with one error holding each of `words`, and leave no file behind."""
+
+    def run(line, *words):
+        before = set(tmp_path.iterdir())
+        errors = [text for text in geosar(line, code=1).stderr.splitlines() if "warning:" not in text]
+        assert len(errors) == 1
+        for word in words:
+            assert word in errors[0]
+        assert set(tmp_path.iterdir()) == before
+
+    return run
+
+
+@pytest.fixture
+def study(geosar, tmp_path):
+    """A directory with the OMRD paper's mission, a kilometre wide, as m.toml, and its orbit.nc."""
+    from geosar_cli.formats import write_orbit
+
+    (tmp_path / "m.toml").write_text(support.MISSION)
+    write_orbit(tmp_path / "orbit.nc", support.paper_orbit())
+    return tmp_path

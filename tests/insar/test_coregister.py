@@ -1,0 +1,87 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.formats import read_interferogram, read_slc
+from geosar_cli.geometry import Grid, Slc, select_passes
+from geosar_cli.insar import coregister
+from geosar_cli.simulation import Scene
+from tests import support
+from tests.support import PERIGEE, shifted, speckle, survey
+
+TOPIC = "Interferometry on real Sentinel-1 data"
+
+
+def plain(values):
+    return Slc(Grid.unplaced(values.shape), values)
+
+
+@pytest.mark.parametrize("way", ["along its Doppler centroid", "by a plain FFT"])
+def test_the_shifted_sentinel_pair_regains_its_coherence(geosar, data, way, claim):
+    first, second = sorted(data.glob("sentinel1_pair/*.tif"))
+    values, rows = read_slc(second).values[:, :], np.arange(84.0)[:, None]
+    if way == "by a plain FFT":
+        moved = shifted(values, 3.3, -1.7)
+    else:
+        # The pair is TOPS: its centroid sweeps through the Nyquist frequency, and a true shift carries it along.
+        centroid = np.polyfit(rows[1:, 0] - 0.5, np.unwrap(np.angle((values[1:] * values[:-1].conj()).sum(axis=1))), 1)
+        phase = np.poly1d(centroid).integ()
+        moved = shifted(values * np.exp(-1j * phase(rows)), 3.3, -1.7) * np.exp(1j * phase(rows - 3.3))
+    support.write_raster("moved.tif", moved.astype("c8"))
+    geosar("coregister -o aligned.tif --report fit.csv", first, "moved.tif")
+    geosar("interfere --looks 5 -o ifg.tif", first, "aligned.tif")
+    miss = abs(read_slc("aligned.tif").notes["offset_centre"] - [3.3, -1.7]).max()
+    claim(f"Offset error after a shift of (3.3, −1.7) {way}", miss, "pixels", most=0.05)
+    regained = np.nanmean(read_interferogram("ifg.tif").coherence[:, :])
+    note = "To two decimals. This shift wraps sinc tails round the image, which no resampler can know" * ("FFT" in way)
+    claim("Mean 5 × 5 coherence regained", round(regained, 2) if note else regained, least=0.74, note=note)
+
+
+def test_the_unshifted_sentinel_pair_has_its_known_coherence(geosar, data, claim):
+    geosar("interfere --looks 5 -o ifg.nc", *sorted(data.glob("sentinel1_pair/*.tif")))
+    claim(
+        "Mean 5 × 5 coherence as delivered",
+        read_interferogram("ifg.nc").coherence[:, :].mean(),
+        near=0.754,
+        within=0.001,
+    )
+
+
+def test_a_large_offset_is_found_past_a_region_that_moved_otherwise():
+    first = speckle((256, 300), band=0.7)
+    second = shifted(first, -20.4, 31.25)
+    second[:90, :110] = shifted(first, -17, 28)[:90, :110]
+    image, fit = coregister(plain(first), plain(second[:250, :290]))
+    assert fit.centre == pytest.approx([-20.4, 31.25], abs=0.01)
+    assert 0 < fit.used < np.isfinite(fit.measurements[:, 2]).sum()
+    assert support.error_db(image.values[130:240, 130:240], first[130:240, 130:240]) < -35
+    assert np.isnan(image.values[:20, :]).all()
+
+
+def test_a_stretch_is_fitted_by_a_linear_model():
+    spectrum = np.fft.fft(speckle((256, 256), band=0.6), axis=1)
+    first, second = (
+        spectrum @ np.exp(2j * np.pi * np.outer(np.fft.fftfreq(256), np.arange(256) * scale))
+        for scale in (1, 1 / 1.006)
+    )
+    _, fit = coregister(plain(first.astype("c8")), plain(second.astype("c8")))
+    assert fit.over(np.array([100.0]), np.array([0.0, 250.0]))[1][0] == pytest.approx([0, 1.5], abs=0.03)
+
+
+def test_resampling_a_mapped_image_keeps_the_interferometric_phase():
+    scene = Scene(Grid.around(support.PAPER_SITE, 1600, 8), backscatter=0.1)
+    first, second = (support.image_of(survey(), time, scene) for time in select_passes(survey(), PERIGEE, [10]))
+    carrier = second.carrier((slice(0, 200), slice(0, 200)))
+    moved = replace(second, values=shifted(second.values * carrier.conj(), 1.4, -2.6) * carrier)
+    image, fit = coregister(first, moved)
+    assert fit.centre == pytest.approx([1.4, -2.6], abs=0.02)
+    assert np.mean(image.values[20:180, 20:180] * second.values[20:180, 20:180].conj()) / np.mean(
+        abs(second.values[20:180, 20:180]) ** 2
+    ) == pytest.approx(1, abs=0.005)
+
+
+def test_unrelated_images_are_refused():
+    with pytest.raises(GeosarError, match="patches correlate"):
+        coregister(plain(speckle((200, 200), 1, 0.7)), plain(speckle((200, 200), 2, 0.7)))
