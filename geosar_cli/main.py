@@ -1,5 +1,6 @@
 """The `geosar` command. A subcommand's module is imported only when it is called or listed."""
 
+import gc
 import os
 from importlib import import_module
 
@@ -8,9 +9,10 @@ import click
 from geosar_cli import __version__
 
 _WORKFLOWS = {
-    "Orbits and passes": ("propagate", "access", "baseline", "omrd-select"),
+    "Orbits and passes": ("propagate", "access", "baseline", "omrd-select", "place-passes"),
     "Echoes and images": ("simulate-raw", "import", "focus"),
     "Heights": ("coregister", "interfere", "unwrap", "height-retrieve"),
+    "Ground motion": ("split-spectrum", "displacement", "deform3d"),
     "Helpers": ("init", "scene", "info", "plot", "compare", "export"),
 }
 
@@ -62,4 +64,9 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
     os.environ["PROJ_NETWORK"] = "OFF"
-    geosar(prog_name="geosar")
+    # Imports make a great many objects and no garbage, and what is left at the end needs no sweeping.
+    gc.set_threshold(200_000)
+    try:
+        geosar(prog_name="geosar")
+    finally:
+        gc.freeze()

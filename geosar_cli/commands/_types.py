@@ -133,6 +133,14 @@ class Revolutions(_Parsed):
         return counts
 
 
+class Baselines(_Parsed):
+    name, example = "b/a,...", "150/250,-350/0"
+
+    def parse(self, text: str) -> list[tuple[float, float]]:
+        pairs = [[1e3 * _finite(word) for word in part.split("/")] for part in text.split(",")]
+        return [(perpendicular, along) for perpendicular, along in pairs]
+
+
 class Looks(_Parsed):
     name, example = "n|rows,columns", "3, or 2,8"
 

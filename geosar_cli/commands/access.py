@@ -8,7 +8,7 @@ import click
 from geosar_cli.commands import _options
 from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
-from geosar_cli.commands._types import Number
+from geosar_cli.commands._types import Input, Interval, Number
 
 if TYPE_CHECKING:
     from geosar_cli.formats import Mission
@@ -21,23 +21,49 @@ if TYPE_CHECKING:
 @_options.start
 @click.option("--days", type=_options.positive, default=1.0, show_default=True, help="How long to look.")
 @click.option("--step", type=Number(least=0.1), default=300.0, show_default=True, help="Seconds between moments.")
+@click.option("--plot", "picture", metavar="PICTURE", help="Also draw the table, with the ground track.")
 @click.option(
-    "--max-incidence",
-    type=Number(above=0, most=90),
-    default=90.0,
+    "--views",
+    type=click.IntRange(1, 100),
+    metavar="K",
+    help="Keep the K moments that image well and give the least 3-D error.",
+)
+@click.option(
+    "--given", type=Input(), multiple=True, metavar="LOS", help="A look already in hand, for --views; may be repeated."
+)
+@click.option(
+    "--incidence",
+    type=Interval(),
+    default="15,70",
+    show_default=True,
+    help="Degrees within which a moment images well.",
+)
+@click.option(
+    "--min-angle",
+    type=Number(least=0, most=90),
+    default=30.0,
     show_default=True,
     metavar="DEG",
-    help="Leave out more grazing views.",
+    help="Between range and azimuth, likewise.",
 )
-@click.option("--plot", "picture", metavar="PICTURE", help="Also draw the table, with the ground track.")
+@click.option(
+    "--max-resolution",
+    type=_options.positive,
+    metavar="METRES",
+    help="Likewise.  [default: three times the day's best]",
+)
 def access(
     orbit: Path,
     mission: Mission,
     start: Instant | None,
     days: float,
     step: float,
-    max_incidence: float,
     picture: str | None,
+    views: int | None,
+    given: tuple[Path, ...],
+    incidence: tuple[float, float],
+    min_angle: float,
+    max_resolution: float | None,
     output: Output,
 ) -> str:
     """List when the site is in view, and how well each moment would image it.
@@ -45,19 +71,35 @@ def access(
     The table is a passes table, and is where to find a --time for the other stages.
 
     Example: geosar access orbit.nc -m mission.toml -o access.csv --plot access.png
+    geosar access orbit.nc -m mission.toml --views 3
     """
-    import numpy as np
-
     from geosar_cli.formats import read_orbit
     from geosar_cli.formats._tables import write_table
-    from geosar_cli.geometry import moments_in_view, tabulate_passes
+    from geosar_cli.geometry import tabulate_passes
+    from geosar_cli.geometry._access import Criteria, coarsest_resolution, moments_in_view, tabulate_access
 
+    if given and not views:
+        raise click.UsageError("--given serves only --views.")
     drawings = [output.beside(picture, *_options.PICTURES)] if picture else []
-    survey = mission.survey(read_orbit(orbit))
-    times = moments_in_view(survey, start=start, days=days, step=step, max_incidence_deg=max_incidence)
-    table = tabulate_passes(survey, times)
-    table["site_latitude_deg"] = np.full(len(times), survey.site.latitude_deg)
-    table["site_longitude_deg"] = np.full(len(times), survey.site.longitude_deg)
+    survey, criteria = mission.survey(read_orbit(orbit)), Criteria(incidence, min_angle, max_resolution)
+    times = moments_in_view(survey, start=start, days=days, step=step)
+    table = tabulate_access(survey, times, criteria)
+    best = int(coarsest_resolution(table).argmin())
+    summary = (
+        f"in view for {len(times) * step / 3600:.1f} hours; sharpest at {times[best]}, "
+        f"{table['range_resolution_m'][best]:.3g} by "
+        f"{table['azimuth_resolution_m'][best]:.3g} m at {table['incidence_deg'][best]:.0f}° of incidence"
+    )
+    if views:
+        from geosar_cli.deformation._views import choose_moments
+        from geosar_cli.formats import read_look
+
+        chosen, dilution = choose_moments(table, views, [read_look(path) for path in given], survey.site)
+        times = [times[row] for row in chosen]
+        table = {name: column[chosen] for name, column in table.items()} | tabulate_passes(survey, times)
+        summary = f"{views} views" + (
+            f"; the 3-D error is {dilution:.3g} times that of one look" if views + len(given) > 2 else ""
+        )
     if output.suffix == ".csv":
         output.write(write_table, table)
     else:
@@ -68,11 +110,4 @@ def access(
         from geosar_cli.plotting._tracks import access_panels
 
         drawing.write(write_picture, lay_out(list(access_panels(table, times).items())))
-    best = int(
-        np.argmin(np.nan_to_num(np.maximum(table["range_resolution_m"], table["azimuth_resolution_m"]), nan=np.inf))
-    )
-    return (
-        f"in view for {len(times) * step / 3600:.1f} hours; sharpest at {times[best]}, "
-        f"{table['range_resolution_m'][best]:.3g} by "
-        f"{table['azimuth_resolution_m'][best]:.3g} m at {table['incidence_deg'][best]:.0f}° of incidence"
-    )
+    return summary

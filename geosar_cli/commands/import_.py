@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from geosar_cli.commands import _options
 from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input, Location
@@ -14,22 +15,73 @@ if TYPE_CHECKING:
     from geosar_cli.geometry import Place
 
 
-@stage("import", writes=(".nc",))
+@stage("import", writes=_options.IMAGES)
 @click.argument("files", nargs=-1, required=True, type=Input(), metavar="FILE...")
 @click.option("--site", type=Location(height=True), help="Where the origin of Gotcha's x, y, z stands.")
 @click.option("--channel", help="The CPHD channel.  [default: its reference channel]")
-def import_(files: tuple[Path, ...], site: Place | None, channel: str | None, output: Output) -> str:
-    """Turn another radar's phase history into echoes: AFRL Gotcha .mat files, or one NGA CPHD file.
+@click.option(
+    "--from", "producer", type=click.Choice(["licsar", "hyp3", "mintpy", "pyrate"]), help="Whose maps these are."
+)
+@click.option(
+    "--sigma", type=_options.positive, help="Of that producer's motion, in metres or metres a year.  [default: its own]"
+)
+@click.option("--days", type=_options.positive, help="Turn its velocity into the displacement of so many days.")
+@click.option(
+    "--wavelength", type=_options.positive, help="Of its phase, in metres.  [default: its tag, or Sentinel-1's]"
+)
+def import_(
+    files: tuple[Path, ...],
+    site: Place | None,
+    channel: str | None,
+    producer: str | None,
+    sigma: float | None,
+    days: float | None,
+    wavelength: float | None,
+    output: Output,
+) -> str:
+    """Bring in other people's data: phase history as echoes, or a producer's maps.
+
+    AFRL Gotcha .mat files, or one NGA CPHD file, become echoes. With --from, a displacement or velocity
+    with its geometry becomes a line of sight, and an unwrapped phase an unwrapped interferogram; give the
+    files under their producer's names, or their directory.
 
     Example: geosar import data_3dsar_pass1_az00*_HH.mat --site 39.78,-84.05,250 -o echoes.nc
+    geosar import 087A_04904_121313 --from licsar -o ascending.tif
     """
+    if (site or channel) if producer else (sigma or days or wavelength):
+        raise click.UsageError(
+            "--site and --channel are for phase history; --sigma, --days and --wavelength go with --from."
+        )
+    if not producer:
+        return _import_echoes(files, site, channel, output)
+    from geosar_cli.deformation import Look
+    from geosar_cli.formats import write_look, write_unwrapped
+    from geosar_cli.formats._producers import import_product
+
+    product = import_product(files, producer, sigma=sigma, days=days, wavelength=wavelength)
+    if not isinstance(product, Look):
+        share = output.write(write_unwrapped, product)["phase"].share
+        return f"unwrapped phase from {product.times[0]} to {product.times[1]}, on {share:.1%} of the grid"
+    tallies = output.write(write_look, product)
+    if not tallies["up"].count:
+        raise GeosarError("the geometry gives no unit vector anywhere on the map; check that it is this product's")
+    motion, sight = tallies["displacement"], ", ".join(f"{tallies[name].mean:+.2f}" for name in ("east", "north", "up"))
+    return (
+        f"{1e3 * motion.lowest:.1f} to {1e3 * motion.highest:.1f} mm{' a year' * (product.units != 'm')} on "
+        f"{motion.share:.1%} of the grid, toward {sight} east, north, up"
+    )
+
+
+def _import_echoes(files: tuple[Path, ...], site: Place | None, channel: str | None, output: Output) -> str:
     from geosar_cli.formats import write_echoes
     from geosar_cli.formats._text import binary_kind
 
+    if output.suffix != ".nc":
+        raise click.UsageError("Echoes are written as .nc; a producer's maps need --from.")
     kinds = [binary_kind(file) for file in files]
     for file, kind in zip(files, kinds, strict=True):
         if kind not in ("MATLAB", "CPHD"):
-            raise GeosarError("is neither a Gotcha .mat file nor CPHD", file)
+            raise GeosarError("is neither a Gotcha .mat file nor CPHD; a producer's maps need --from", file)
     if "CPHD" in kinds:
         from geosar_cli.formats._cphd import read_cphd
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     "--duration", type=_options.positive, help="Seconds to record.  [default: the mission's recording_s or aperture_s]"
 )
 @_options.seed("the thermal noise; the mission's seed fixes the ground")
+@click.option("--truth", metavar="RASTER", help="Also write the motion, terrain and atmosphere of this pass.")
 def simulate_raw(
     orbit: Path,
     mission: Mission,
@@ -30,6 +31,7 @@ def simulate_raw(
     number: int | None,
     duration: float | None,
     seed: int,
+    truth: str | None,
     output: Output,
 ) -> str:
     """Simulate the echoes of the mission's scene for one pass.
@@ -45,7 +47,17 @@ def simulate_raw(
         raise click.UsageError("Give either --time, or both --passes and --pass.")
     recording = read_recording(mission)
     recording = replace(recording, duration=duration or recording.duration)
-    echoes = simulate(mission.survey(read_orbit(orbit)), centre, read_scene(mission), recording=recording, seed=seed)
+    extra = output.beside(truth, *_options.MAPS) if truth else None
+    survey, scene = mission.survey(read_orbit(orbit)), read_scene(mission)
+    echoes = simulate(survey, centre, scene, recording=recording, seed=seed)
+    if extra:
+        from geosar_cli.formats._maps import Band, Map, write_map
+        from geosar_cli.simulation._truth import DESCRIPTIONS, true_state
+
+        bands = {
+            name: Band(layer, "m", DESCRIPTIONS[name]) for name, layer in true_state(survey, centre, scene).items()
+        }
+        extra.write(write_map, Map("truth", scene.grid, bands, {"time": centre.isoformat()}))
     output.write(write_echoes, echoes)
     pulses, samples = echoes.samples.shape
     return (

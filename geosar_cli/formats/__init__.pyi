@@ -8,6 +8,9 @@ from ._images import write_interferogram as write_interferogram
 from ._images import write_slc as write_slc
 from ._images import write_unwrapped as write_unwrapped
 from ._mission import Mission as Mission
+from ._motion import read_look as read_look
+from ._motion import write_look as write_look
+from ._motion import write_motion as write_motion
 from ._orbit import read_orbit as read_orbit
 from ._orbit import write_orbit as write_orbit
 from ._scene import read_recording as read_recording

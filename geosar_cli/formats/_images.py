@@ -11,11 +11,13 @@ from geosar_cli.formats._netcdf import Variable, require_product
 from geosar_cli.formats._tracks import track_from, track_variables
 from geosar_cli.geometry._aperture import Aperture
 from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.insar._products import Interferogram, Pair, Unwrapped
+from geosar_cli.insar._products import Interferogram, Origin, Pair, Screen, Unwrapped
+from geosar_cli.orbit._time import Instant
 from geosar_cli.runtime._reports import blame
 from geosar_cli.runtime._tiles import Sliceable, mapped
 
 _SURFACE = "height above the ellipsoid of the surface focused on"
+_SIGHT = ("east", "north", "up")
 _ASSUMED_LOOKS = 9.0
 
 
@@ -24,6 +26,8 @@ def write_slc(path: Path, image: Slc, history: str = "") -> dict[str, Tally]:
     attributes, variables = _aperture_parts(image.aperture, "") if image.aperture else ({}, {})
     if image.height is not None:
         bands["height"] = Band(image.height, "m", _SURFACE)
+    if image.path_shift is not None:
+        bands["path_shift"] = Band(image.path_shift, "m", "two-way path by which resampling advanced the envelope")
     for name, values in image.notes.items():
         axes = tuple(f"{name}_axis_{k}" for k in range(values.ndim))
         variables[name] = Variable(axes, values, {"long_name": name.replace("_", " "), "geosar_note": 1})
@@ -38,7 +42,8 @@ def read_slc(path: Path) -> Slc:
     require_product(found.attributes, "slc", path)
     notes = {name: each.values for name, each in found.variables.items() if "geosar_note" in each.attributes}
     aperture = _aperture_from(found, "")
-    return Slc(found.grid, found.band("slc"), found.band("height") if aperture else None, aperture, notes)
+    shift = found.band("path_shift") if "path_shift" in found.bands else None
+    return Slc(found.grid, found.band("slc"), found.band("height") if aperture else None, aperture, notes, shift)
 
 
 def write_interferogram(path: Path, product: Interferogram, history: str = "") -> dict[str, Tally]:
@@ -64,7 +69,14 @@ def read_interferogram(path: Path, coherence: Path | None = None, looks: float |
         from geosar_cli.insar._interfere import phase_coherence
 
         weights = phase_coherence(values)
-    return Interferogram(found.grid, values, weights, looks or found.number("looks", _ASSUMED_LOOKS), _pair_from(found))
+    return Interferogram(
+        found.grid,
+        values,
+        weights,
+        looks or found.number("looks", _ASSUMED_LOOKS),
+        _pair_from(found),
+        found.number("pixels_per_window", 1),
+    )
 
 
 def write_unwrapped(path: Path, product: Unwrapped, history: str = "") -> dict[str, Tally]:
@@ -72,13 +84,46 @@ def write_unwrapped(path: Path, product: Unwrapped, history: str = "") -> dict[s
         "phase": Band(product.phase, "rad", "unwrapped phase, positive where the secondary's range is longer"),
         "component": Band(product.component, "1", "connected component, 0 where unreliable"),
     }
-    return write_map(path, _with_pair("unwrapped", product, bands), history)
+    found = _with_pair("unwrapped", product, bands)
+    if screen := product.ionosphere:
+        found.bands["ionosphere"] = Band(screen.phase, "rad", "phase of the ionosphere, which was taken out")
+        found.bands["ionosphere_sigma"] = Band(screen.sigma, "rad", "standard deviation of that phase")
+        found.attributes["ionosphere_smoothing"] = screen.width
+    if origin := product.origin:
+        found.attributes.update(
+            reference_time=origin.reference.isoformat(),
+            secondary_time=origin.secondary.isoformat(),
+            wavelength=origin.wavelength,
+        )
+        for name, values in zip(_SIGHT, origin.sight or (), strict=False):
+            found.bands[name] = Band(values, "1", f"{name} part of the unit vector to the satellite")
+    return write_map(path, found, history)
 
 
 def read_unwrapped(path: Path) -> Unwrapped:
     found = read_map(path, "unwrapped")
     phase, coherence, component = map(found.band, ("phase", "coherence", "component"))
-    return Unwrapped(found.grid, phase, coherence, component, found.number("looks"), _pair_from(found))
+    screen = origin = None
+    if "ionosphere" in found.bands:
+        screen = Screen(found.band("ionosphere"), found.band("ionosphere_sigma"), found.number("ionosphere_smoothing"))
+    if "wavelength" in found.attributes:
+        with blame(path):
+            first, second = (
+                Instant.parse(str(found.attributes.get(f"{which}_time"))) for which in ("reference", "secondary")
+            )
+        sight = (found.band("east"), found.band("north"), found.band("up")) if "up" in found.bands else None
+        origin = Origin(first, second, found.number("wavelength"), sight)
+    return Unwrapped(
+        found.grid,
+        phase,
+        coherence,
+        component,
+        found.number("looks"),
+        _pair_from(found),
+        found.number("pixels_per_window", 1),
+        screen,
+        origin,
+    )
 
 
 def _complex_band(found: Map) -> Sliceable:
@@ -91,7 +136,7 @@ def _complex_band(found: Map) -> Sliceable:
 def _with_pair(kind: str, product: Interferogram | Unwrapped, bands: dict[str, Band]) -> Map:
     first, *rest = bands.items()
     bands = dict([first, ("coherence", Band(product.coherence, "1", "coherence")), *rest])
-    attributes: dict[str, Any] = {"looks": float(product.looks)}
+    attributes: dict[str, Any] = {"looks": float(product.looks), "pixels_per_window": float(product.pixels_per_window)}
     variables: dict[str, Variable] = {}
     if product.pair:
         bands["height"] = Band(product.pair.height, "m", _SURFACE)

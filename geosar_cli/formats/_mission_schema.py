@@ -6,6 +6,7 @@ from msgspec import Meta, Struct
 
 Positive = Annotated[float, Meta(gt=0)]
 NotNegative = Annotated[float, Meta(ge=0)]
+Share = Annotated[float, Meta(ge=0, le=1)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-360, le=360)]
 Height = Annotated[float, Meta(ge=-12_000, le=100_000)]
@@ -63,5 +64,66 @@ class Scene(Struct, kw_only=True):
     scatterer_spacing_m: Positive | None = None
 
 
-SECTIONS: dict[str, type[Struct]] = {"orbit": Orbit, "radar": Radar, "site": Site, "scene": Scene, "receiver": Location}
-FILE_KEYS = ("dem", "geoid", "backscatter", "backscatter_db", "targets")
+class Motion(Struct, kw_only=True):
+    epoch: str | None = None
+    days: NotNegative = 1.0
+    raster: str | None = None
+    uniform_m: Vector = (0.0, 0.0, 0.0)
+    source_strain: Annotated[float, Meta(ge=-1, le=1)] = 0.0
+    source_radius_m: Positive = 1000.0
+    source_depth_m: Positive = 5000.0
+    source_thickness_m: Positive = 100.0
+    source_latitude_deg: Latitude | None = None
+    source_longitude_deg: Longitude | None = None
+    poisson_ratio: Annotated[float, Meta(ge=0, le=0.5)] = 0.25
+
+
+class Decorrelation(Struct, kw_only=True):
+    time_constant_days: Positive | None = None
+    random_walk_mm: Positive | None = None
+    initial_coherence: Share = 1.0
+    long_term_coherence: Share = 0.0
+
+
+class Ionosphere(Struct, kw_only=True):
+    mean_tecu: Annotated[float, Meta(ge=0, le=1000)] = 0.0
+    rates_tecu: tuple[float, ...] = ()
+    variation_tecu: NotNegative = 0.0
+    scale_km: Positive = 100.0
+    scintillation_rad: NotNegative = 0.0
+    s4: Share = 0.0
+    irregularity_scale_km: Positive = 5.0
+    drift_m_per_s: float = 0.0
+    height_km: Annotated[float, Meta(ge=50, le=2000)] = 400.0
+
+
+class Troposphere(Struct, kw_only=True):
+    zenith_delay_m: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    turbulence_mm: NotNegative = 0.0
+    outer_scale_km: Positive = 10.0
+    wind_m_per_s: float = 0.0
+
+
+class OrbitError(Struct, kw_only=True):
+    offset_m: Vector = (0.0, 0.0, 0.0)
+    drift_m_per_day: Vector = (0.0, 0.0, 0.0)
+    offset_sigma_m: Vector = (0.0, 0.0, 0.0)
+    perpendicular_sigma_m: NotNegative = 0.0
+    harmonics_mm: NotNegative = 0.0
+    radial_harmonics_mm: NotNegative | None = None
+    seed: Seed = 0
+
+
+SECTIONS: dict[str, type[Struct]] = {
+    "orbit": Orbit,
+    "radar": Radar,
+    "site": Site,
+    "scene": Scene,
+    "receiver": Location,
+    "motion": Motion,
+    "decorrelation": Decorrelation,
+    "ionosphere": Ionosphere,
+    "troposphere": Troposphere,
+    "orbit_error": OrbitError,
+}
+FILE_KEYS = ("dem", "geoid", "backscatter", "backscatter_db", "targets", "raster")

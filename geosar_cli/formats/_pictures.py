@@ -20,7 +20,12 @@ from geosar_cli.plotting import _tracks
 from geosar_cli.plotting._figure import STYLE, Panel
 from geosar_cli.plotting._maps import band_panel
 
-_SHOWN = {"slc": ("slc",), "interferogram": ("interferogram", "coherence"), "unwrapped": ("phase", "component")}
+_SHOWN = {
+    "slc": ("slc",),
+    "interferogram": ("interferogram", "coherence"),
+    "unwrapped": ("phase", "component"),
+    "line_of_sight": ("displacement", "sigma"),
+}
 _MOST_BANDS = 6
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats import _disturbances
 from geosar_cli.formats import _mission_schema as schema
 from geosar_cli.formats._mission import Mission
 from geosar_cli.formats._targets import read_targets
@@ -22,6 +23,7 @@ def read_recording(mission: Mission) -> Recording:
         samples=radar.samples,
         pulse_duration=radar.pulse_duration_us and radar.pulse_duration_us * 1e-6,
         snr_db=radar.snr_db,
+        orbit_error=_disturbances.orbit_error(mission),
     )
 
 
@@ -34,6 +36,11 @@ def read_scene(mission: Mission) -> Scene:
         read_targets(mission._file(section.targets)) if section.targets else NO_TARGETS,
         section.seed,
         section.scatterer_spacing_m,
+        _disturbances.epoch(mission),
+        _disturbances.motion(mission),
+        _disturbances.decorrelation(mission),
+        _disturbances.ionosphere(mission),
+        _disturbances.troposphere(mission),
     )
     if section.dem:
         from geosar_cli.formats._terrain import read_dem

@@ -27,6 +27,7 @@ _ALIASES = {
     "height": "height_m",
 }
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_COMMENT = re.compile(r"#(?!\d|N/?[AV]$|[A-ZÄÖÜ¡/0_]+[!?]$|##)")  # but not #1, nor a spreadsheet's #DIV/0!
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{0}' ]\d{{3}})+"
 _SPECIAL = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf, "infinity": math.inf, "nan": math.nan, "": math.nan}
 _SPECIAL |= dict.fromkeys(("na", "n/a", "#n/a", "null"), math.nan)
@@ -173,7 +174,7 @@ def read_sheet(path: Path, expected: Sequence[str], text: str | None = None) -> 
     try:
         for row in reader:
             cells, line = [_unguarded(cell.strip()) for cell in row], first + 1 + reader.line_num
-            if not any(cells) or re.match(r"#(?!\d|N/A)", cells[0]) or cells == titles:
+            if not any(cells) or _COMMENT.match(cells[0]) or cells == titles:
                 continue
             if any(cells[len(titles) :]):
                 raise GeosarError(

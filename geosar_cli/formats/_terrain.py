@@ -42,10 +42,11 @@ def read_grid(path: Path) -> Grid:
     return grid
 
 
-def read_raster(path: Path, band: str | None = None) -> Raster:
-    """A named band, or the first real one."""
+def read_raster(path: Path, band: str | None = None, scale: float = 1.0) -> Raster:
+    """A named band, or the first real one, times `scale`."""
     found = read_placed(path)
-    return Raster(found.grid, found.band(band) if band else _real_band(found).values)
+    values = found.band(band) if band else _real_band(found).values
+    return Raster(found.grid, mapped(values, lambda block: block * scale, float))
 
 
 def read_dem(path: Path, geoid: Path | float | None = None, *, covering: Grid | None = None) -> Raster:

@@ -9,5 +9,6 @@ from ._radar_data import Echoes as Echoes
 from ._radar_data import Slc as Slc
 from ._raster import Raster as Raster
 from ._repeats import select_passes as select_passes
+from ._restage import place_passes as place_passes
 from ._track import Track as Track
 from ._view import Radar as Radar

@@ -1,13 +1,46 @@
 """When a site is in view."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._passes import Survey
+from geosar_cli.geometry._passes import Survey, Table, tabulate_passes
 from geosar_cli.orbit._time import DAY, Instant
 from geosar_cli.runtime import _limits
+from geosar_cli.runtime._tiles import Array
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """What imaging well means. By default the resolution may be three times the best of the moments."""
+
+    incidence_deg: tuple[float, float] = (15.0, 70.0)
+    min_angle_deg: float = 30.0
+    max_resolution: float | None = None
+
+
+def tabulate_access(survey: Survey, times: list[Instant], criteria: Criteria) -> Table:
+    """A passes table with the site's place, and whether each moment images well."""
+    table = tabulate_passes(survey, times)
+    low, high = criteria.incidence_deg
+    well = (
+        (table["incidence_deg"] >= low)
+        & (table["incidence_deg"] <= high)
+        & (table["resolution_angle_deg"] >= criteria.min_angle_deg)
+    )
+    resolution = coarsest_resolution(table)
+    well &= resolution <= (criteria.max_resolution or 3 * resolution[well].min(initial=np.inf))
+    return table | {
+        "images_well": well.astype(int),
+        "site_latitude_deg": np.full(len(times), survey.site.latitude_deg),
+        "site_longitude_deg": np.full(len(times), survey.site.longitude_deg),
+    }
+
+
+def coarsest_resolution(table: Table) -> Array:
+    return np.nan_to_num(np.maximum(table["range_resolution_m"], table["azimuth_resolution_m"]), nan=np.inf)
 
 
 def moments_in_view(
@@ -16,7 +49,6 @@ def moments_in_view(
     start: Instant | None = None,
     days: float = 1.0,
     step: float = 300.0,
-    max_incidence_deg: float = 90.0,
 ) -> list[Instant]:
     """Moments `step` seconds apart at which the satellite is above the site, outside the orbit's breaks.
 
@@ -38,9 +70,9 @@ def moments_in_view(
             incidence[within] = np.degrees(survey.view_from(arc.at(seconds[within])).incidence)
     if not np.isfinite(incidence).any():
         raise GeosarError(f"the orbit holds no whole aperture in the {days:.3g} days from {start}")
-    if not (seen := incidence < max_incidence_deg).any():
+    if not (seen := incidence < 90).any():
         raise GeosarError(
-            f"the site ({survey.site}) is never in view in the {days:.3g} days from {start}: its least incidence "
-            f"is {incidence.min():.1f}°, and under {max_incidence_deg:g}° is needed"
+            f"the site ({survey.site}) is never in view in the {days:.3g} days from {start}: the satellite stays "
+            f"{incidence.min() - 90:.1f}° or more below its horizon"
         )
     return [start + offset for offset in offsets[seen]]

@@ -59,6 +59,18 @@ def local_axes(position: Array) -> Array:
     return np.stack([east, np.cross(up, east), up], axis=-2)
 
 
+def from_local(position: Array, vectors: Array) -> Array:
+    """East, north and up at points near the ground as ITRF vectors. Quicker than `local_axes`, and good to 1e-6."""
+    x, y, z = np.moveaxis(position, -1, 0)
+    east, north, up = np.moveaxis(vectors, -1, 0)
+    axial, z = np.maximum(np.hypot(x, y), 1e-9), z * (EQUATORIAL_RADIUS / POLAR_RADIUS) ** 2
+    length = np.hypot(axial, z)
+    outward = (up * axial - north * z) / length
+    return np.stack(
+        [(outward * x - east * y) / axial, (outward * y + east * x) / axial, (up * z + north * axial) / length], axis=-1
+    )
+
+
 def dot(first: Array, second: Array) -> Array:
     return np.einsum("...k,...k->...", first, second)
 

@@ -14,6 +14,7 @@ from pyproj import CRS, Transformer
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry._earth import Place, norm, to_cartesian
 from geosar_cli.runtime import _limits
+from geosar_cli.runtime._resources import parallel, spans
 from geosar_cli.runtime._tiles import Array, Shape, Window, extent, whole
 
 _DEGREE = 7
@@ -177,7 +178,9 @@ def smooth_field(function: Callable[[Array, Array], Array], window: Window, tole
         coefficients = inverse @ values @ inverse.T
         if np.abs(basis @ coefficients @ basis.T - values).max() < tolerance:
             down, right = (chebyshev.chebvander(np.linspace(-1, 1, size), _DEGREE) for size in shape)
-            return down @ coefficients @ right.T
+            field, rows_of = np.empty((len(values), *shape)), down @ coefficients
+            parallel(lambda part: np.matmul(rows_of[:, part], right.T, out=field[:, part]), spans(shape[0], 256))
+            return field
     axis = int(np.argmax(shape))
     start, stop = window[axis].start, window[axis].stop
     halves = (slice(start, (start + stop) // 2), slice((start + stop) // 2, stop))

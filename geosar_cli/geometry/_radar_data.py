@@ -78,7 +78,8 @@ class Slc:
     """A single-look complex image on a surface, whose `height` is in metres above the ellipsoid.
 
     An image from another processor has neither `height` nor `aperture`. `notes` holds what a stage
-    measured on the way, such as the offsets of a coregistration.
+    measured on the way, such as the offsets of a coregistration. `path_shift` is the two-way path, in
+    metres, by which resampling has brought each pixel's envelope forward.
     """
 
     grid: Grid
@@ -86,6 +87,7 @@ class Slc:
     height: Sliceable | None = None
     aperture: Aperture | None = None
     notes: dict[str, Array] = field(default_factory=dict)
+    path_shift: Sliceable | None = None
 
     def points(self, window: Window) -> Array:
         """ITRF positions of a window's pixels; NaN beyond the grid."""

@@ -1,6 +1,7 @@
 """Values on a grid, carried to another grid or draped as a surface."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,26 +30,19 @@ class Raster:
 
     def on(self, grid: Grid) -> "Raster":
         """Bilinear values at the pixel centres of another grid, computed as they are asked for."""
-        offset = grid.offset_in(self.grid)
-
-        def fetch(window: Window) -> Array:
-            if offset is not None:
-                rows, columns = (slice(p.start + k, p.stop + k) for p, k in zip(window, offset, strict=True))
-                return padded(self.values, (rows, columns))
-            rows, columns = smooth_field(
-                lambda *pixels: np.stack(self.grid.locate(*grid.geodetic(*pixels)), axis=-1), window, 1e-6
-            )
-            return self.sample(rows, columns)
-
-        return Raster(grid, Lazy(grid.shape, np.float64, fetch))
+        return Raster(
+            grid, Lazy(grid.shape, np.float64, lambda window: resampled(self.grid, [self.values], grid, window)[0])
+        )
 
     def at(self, latitude_deg: Array | float, longitude_deg: Array | float) -> Array:
         return self.sample(*self.grid.locate(latitude_deg, longitude_deg))
 
     def sample(self, rows: Array, columns: Array) -> Array:
         """Bilinear values at fractional pixels: NaN where the nearest pixel is, and off the grid."""
-        values = np.full(np.shape(rows), np.nan)
         within = np.asarray(self.grid.contains(rows, columns))
+        if within.size and within.all():
+            return self._sample_within(np.ravel(rows), np.ravel(columns)).reshape(within.shape)
+        values = np.full(within.shape, np.nan)
         if within.any():
             values[within] = self._sample_within(np.asarray(rows)[within], np.asarray(columns)[within])
         return values
@@ -89,6 +83,17 @@ class Raster:
         """Whether the last column borders the first, as on a map of the whole Earth."""
         geographic = self.grid.crs is not None and coordinate_system(self.grid.crs).is_geographic
         return geographic and math.isclose(abs(self.grid.transform.a) * self.grid.shape[1], 360, rel_tol=1e-6)
+
+
+def resampled(source: Grid, layers: Sequence[Sliceable], grid: Grid, window: Window) -> list[Array]:
+    """Layers that lie on `source`, at the pixel centres of a window of `grid`."""
+    if (offset := grid.offset_in(source)) is not None:
+        down, across = (slice(part.start + k, part.stop + k) for part, k in zip(window, offset, strict=True))
+        return [padded(layer, (down, across)) for layer in layers]
+    rows, columns = smooth_field(
+        lambda *pixels: np.stack(source.locate(*grid.geodetic(*pixels)), axis=-1), window, 1e-6
+    )
+    return [Raster(source, layer).sample(rows, columns) for layer in layers]
 
 
 def bilinear(values: Array, rows: Array, columns: Array) -> Array:

@@ -28,7 +28,7 @@ _PHASE_TOLERANCE = 3e-3  # rad, at the worst point and pulse
 _SERIES_TOLERANCE = 2e-3  # of the first term left out, at the worst point and pulse
 _LARGEST_STRETCH = 3e-4  # of `scale`: eight samples in a row share one interpolator
 _ANCHORS = 5
-_PROBES = 96
+_PROBES = 48
 _FEWEST_PULSES, _FEWEST_POINTS = 16, 128
 
 # Rough nanoseconds, used only to choose between two ways of doing the same sum.
@@ -147,7 +147,7 @@ def _factorise(sampling: Sampling, points: Array, probes: Array, pulses: slice) 
         strays = misses[misses[:, 0] > tolerance, 1].astype(int)
         if not strays.size:
             middle = (low + high) / 2
-            coordinates -= middle[:, None]
+            _centre(coordinates, middle)
             origin += scale * (middle[0] + slope * middle[1] + bend * middle[2])
             factors = Factors(sampling, origin, scale, slope, bend, coordinates, (high - low) / 2)
             return (factors, "") if factors.bend_phase <= LARGEST_BEND else (None, "either")
@@ -180,6 +180,13 @@ def _straightened(weights: Array) -> tuple[Array, Array, Array, Array]:
         return scale, slope - _middle(slope), bend - _middle(bend), shear
 
 
+def _centre(coordinates: Array, middle: Array) -> None:
+    def shift(part: slice) -> None:
+        coordinates[:, part] -= middle[:, None]
+
+    parallel(shift, spans(coordinates.shape[1], 2**19))
+
+
 def _middle(values: Array) -> float:
     return float(values.min() + values.max()) / 2
 
@@ -187,7 +194,7 @@ def _middle(values: Array) -> float:
 def _coordinates(points: Array, antennas: Array, origin: Array, mixing: Array) -> tuple[Array, Array, Array, Array]:
     """Each point's coordinates, their bounds, and each part's worst unexplained path with its point."""
     coordinates = np.empty(points.shape)
-    parts = spans(points.shape[1], 2**16)
+    parts = spans(points.shape[1], 2**19)
     results = np.array(
         parallel(lambda part: _mix(points, part.start, part.stop, antennas, origin, mixing, coordinates), parts)
     )

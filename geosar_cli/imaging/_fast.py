@@ -21,8 +21,8 @@ from geosar_cli.runtime._resources import parallel, spans, thread_count
 from geosar_cli.runtime._simd import LANES
 from geosar_cli.runtime._tiles import Array
 
-_BATCH_SAMPLES = 2**21  # of spectra held between the two steps
-_BLOCK_SAMPLES = 2**17  # that one thread takes at a time
+_BATCH_SAMPLES = 2**22  # of spectra held between the two steps
+_BLOCK_SAMPLES = 2**18  # that one thread takes at a time
 
 
 def backproject_fast(profiles: Profiles, points: Array, pulses: slice) -> Array:
@@ -30,9 +30,12 @@ def backproject_fast(profiles: Profiles, points: Array, pulses: slice) -> Array:
     image = np.zeros(points.shape[1], np.complex64)
     for patch in divide(profiles.sampling, points, pulses):
         if patch.factors is None:
-            image[patch.members] += backproject_exact(profiles, patch.points, patch.pulses)
+            values = backproject_exact(profiles, patch.points, patch.pulses)
         else:
-            image[patch.members] += _focus_patch(profiles, patch.factors, patch.pulses.start)
+            values = _focus_patch(profiles, patch.factors, patch.pulses.start)
+        if len(values) == len(image) and patch.pulses == pulses:
+            return values
+        image[patch.members] += values
     return image
 
 
@@ -77,7 +80,7 @@ def _focus_patch(profiles: Profiles, factors: Factors, first_pulse: int) -> Arra
     fade = factors.sampling.fade(axis.length)
     gains = axis.gains * profiles.weights[first_pulse : first_pulse + len(axis.gains)]
     spectrum = np.zeros(plane.spectrum_shape, np.complex64)
-    batch_size = min(len(gains), max(64, _BATCH_SAMPLES // axis.length // 64 * 64))
+    batch_size = min(len(gains), max(128, _BATCH_SAMPLES // axis.length // 128 * 128))
     held = np.empty((batch_size, axis.length), np.complex64)
 
     for batch in spans(len(gains), batch_size):
@@ -100,11 +103,10 @@ def _focus_patch(profiles: Profiles, factors: Factors, first_pulse: int) -> Arra
 
     image = plane.image_of(spectrum)
     values = np.empty(factors.coordinates.shape[1], np.complex64)
+    chunks = _gridding.chunks_by_place(factors.coordinates, plane.units)
     parallel(
-        lambda some: _gridding.gather_points(
-            image, factors.coordinates, plane.units, some.start, some.stop, tables, values
-        ),
-        spans(len(values), 2**17),
+        lambda some: _gridding.gather_points(image, factors.coordinates, plane.units, chunks[some], tables, values),
+        spans(len(chunks), 1024),
     )
     return values
 
@@ -112,9 +114,10 @@ def _focus_patch(profiles: Profiles, factors: Factors, first_pulse: int) -> Arra
 def _project_patch(factors: Factors, amplitudes: Array, record: Array, first_pulse: int) -> None:
     axis, plane, tables = _Axis(factors, first_pulse), Plane(factors), _gridding.tables()
     image = np.zeros(plane.image_shape, np.complex64)
+    chunks = _gridding.chunks_by_place(factors.coordinates, plane.units)
     parallel(
         lambda rows: _gridding.spread_points(
-            image, factors.coordinates, plane.units, rows.start, rows.stop, tables, amplitudes
+            image, factors.coordinates, plane.units, chunks, rows.start, rows.stop, tables, amplitudes
         ),
         _shares(len(image)),
     )

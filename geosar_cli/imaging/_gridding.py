@@ -19,7 +19,7 @@ _PHASES = 1 << _BITS  # positions between two grid points for which the taps are
 _SHAPE = 0.97 * math.pi * LANES * (1 - 0.5 / OVERSAMPLING)
 _ENTRIES = 1 << 13  # of the other tables
 _MOST_TERMS = 8
-_CHUNK = 256
+_CHUNK = 128
 
 Tables = tuple[Array, Array, Array]
 
@@ -45,6 +45,12 @@ def tables() -> Tables:
     return taps, correction.astype(np.float32), bessel
 
 
+def chunks_by_place(coordinates: Array, units: Array) -> Array:
+    """The first point of each chunk, in an order that keeps neighbours in the image together in the cache."""
+    a, b = coordinates[:2, ::_CHUNK] * units[:2, None]
+    return _CHUNK * np.lexsort((b, a // 32))
+
+
 def _kernel(distance: Array) -> Array:
     return np.exp(_SHAPE * (np.sqrt(np.maximum(1 - (distance / (LANES / 2)) ** 2, 0)) - 1))
 
@@ -65,20 +71,43 @@ def spread_pulses(
     `wavenumbers` times `slope` is in grid steps from the centre, and times `bend` it lies within ±1.
     """
     terms, width = grid.shape[1], grid.shape[2]
-    for first in range(start, stop, 16):
-        for pulse in range(len(spectra)):
-            for k in range(first, min(first + 16, stop)):
-                cell, phase = _split(wavenumbers[k] * slope[pulse] + width // 2)
-                at = k * terms * width + cell
-                now = load(taps, phase) * repeat(spectra[pulse, k])
-                store(grid, at, load(grid, at) + now)
-                x = np.float32(wavenumbers[k] * bend[pulse])
-                before, twice = now * repeat(x), repeat(x + x)
-                for _ in range(1, terms):
-                    # Chebyshev's recurrence, started from T₋₁ = T₁.
-                    before, now = now, twice * now - before
-                    at += width
-                    store(grid, at, load(grid, at) + now)
+    zero = repeat(np.float32(0))
+    for first in range(0, len(spectra), 128):
+        some, slopes, bends = spectra[first : first + 128], slope[first:], bend[first:]
+        for k in range(start, stop):
+            wavenumber = wavenumbers[k]
+            # Four terms at a time stay in registers for as long as pulses fall on the same cells.
+            for term in range(0, terms, 4):
+                held, at = _split(wavenumber * slopes[0] + width // 2)[0], (k * terms + term) * width
+                s0 = s1 = s2 = s3 = zero
+                for pulse in range(len(some)):
+                    cell, phase = _split(wavenumber * slopes[pulse] + width // 2)
+                    if cell != held:
+                        _add_terms(grid, at + held, terms - term, s0, s1, s2, s3)
+                        s0 = s1 = s2 = s3 = zero
+                        held = cell
+                    value = load(taps, phase) * repeat(some[pulse, np.uint32(k)])
+                    x = repeat(np.float32(wavenumber * bends[pulse]))
+                    # Chebyshev's recurrence.
+                    t0, t1, twice = value, value * x, x + x
+                    if term:
+                        for _ in range(4):
+                            t0, t1 = t1, twice * t1 - t0
+                    t2 = twice * t1 - t0
+                    s0, s1, s2, s3 = s0 + t0, s1 + t1, s2 + t2, s3 + (twice * t2 - t1)
+                _add_terms(grid, at + held, terms - term, s0, s1, s2, s3)
+
+
+@inline
+def _add_terms(grid: Array, at: int, count: int, s0: Any, s1: Any, s2: Any, s3: Any) -> None:
+    width = grid.shape[2]
+    store(grid, at, load(grid, at) + s0)
+    if count > 1:
+        store(grid, at + width, load(grid, at + width) + s1)
+    if count > 2:
+        store(grid, at + 2 * width, load(grid, at + 2 * width) + s2)
+    if count > 3:
+        store(grid, at + 3 * width, load(grid, at + 3 * width) + s3)
 
 
 @kernel
@@ -120,18 +149,16 @@ def _entry(bend_phase: float) -> Any:
 
 
 @kernel
-def gather_points(
-    image: Array, coordinates: Array, units: Array, start: int, stop: int, tables: Tables, out: Array
-) -> None:
-    """Interpolate image (a, term, b) at points `start` to `stop`.
+def gather_points(image: Array, coordinates: Array, units: Array, chunks: Array, tables: Tables, out: Array) -> None:
+    """Interpolate image (a, term, b) at some `chunks` of the points.
 
     `units` turns a and b into grid steps from the centre, g into the bend's phase, a into cycles of
     the carrier, and b into a share of its greatest reach.
     """
     taps, correction, bessel = tables
     rows, terms, width = image.shape
-    for first in range(start, stop, _CHUNK):
-        gains = out[first : min(first + _CHUNK, stop)]
+    for first in chunks:
+        gains = out[first : first + _CHUNK]
         _prepare(coordinates, first, units, correction, gains)
         a, b, g = coordinates[0, first:], coordinates[1, first:], coordinates[2, first:]
         for k in range(len(gains)):
@@ -150,13 +177,13 @@ def gather_points(
 
 @kernel
 def spread_points(
-    image: Array, coordinates: Array, units: Array, top: int, bottom: int, tables: Tables, values: Array
+    image: Array, coordinates: Array, units: Array, chunks: Array, top: int, bottom: int, tables: Tables, values: Array
 ) -> None:
     """The adjoint of `gather_points`, for all the points but only rows `top` to `bottom` of the image."""
     taps, correction, bessel = tables
     rows, terms, width = image.shape
     scratch = np.empty(_CHUNK, np.complex64)
-    for first in range(0, len(values), _CHUNK):
+    for first in chunks:
         gains = scratch[: min(_CHUNK, len(values) - first)]
         _prepare(coordinates, first, units, correction, gains)
         a, b, g = coordinates[0, first:], coordinates[1, first:], coordinates[2, first:]

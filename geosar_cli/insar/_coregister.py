@@ -13,7 +13,19 @@ from geosar_cli.insar._interfere import require_partners
 from geosar_cli.insar._interpolation import interpolate, taps_for
 from geosar_cli.insar._offset_fit import OffsetFit, fit_offsets
 from geosar_cli.insar._offsets import Reader, coarse_offset, measure_offsets
-from geosar_cli.runtime._tiles import Array, Window, central, padded, square_tile, tiled
+from geosar_cli.runtime._tiles import (
+    Array,
+    Lazy,
+    Window,
+    central,
+    inside,
+    overlap,
+    padded,
+    square_tile,
+    tiled,
+    whole,
+    widened,
+)
 
 Ramp = Callable[[Array, Array], Array]
 
@@ -60,8 +72,20 @@ def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int |
         return {"slc": values * (ramp(rows, columns) if ramp else secondary.carrier(part))}
 
     values = tiled(shape, square_tile(shape, 256, 1024), compute, slc=np.complex64)["slc"]
+
+    def path_shift(part: Window) -> Array:
+        assert secondary.aperture
+        rows, columns = (np.arange(span.start, span.stop) for span in part)
+        down, across = fit.over(rows, columns)
+        window = overlap(widened(part, 1), whole(shape))
+        paths = secondary.aperture.moments(secondary.points(window))[0]
+        slopes = [slope[inside(part, window)] for slope in np.gradient(paths)]
+        earlier = 0.0 if secondary.path_shift is None else secondary.path_shift[part]
+        return down * slopes[0] + across * slopes[1] + earlier
+
+    shift = Lazy(shape, np.float32, path_shift) if secondary.aperture else None
     notes = {"offset_centre": fit.centre, "offset_scatter": fit.scatter}
-    return replace(secondary, grid=reference.grid, values=values, notes=secondary.notes | notes), fit
+    return replace(secondary, grid=reference.grid, values=values, notes=secondary.notes | notes, path_shift=shift), fit
 
 
 def _baseband(image: Slc, ramp: Ramp | None) -> Reader:

@@ -85,8 +85,16 @@ def form_interferogram(
     pair = None
     if reference.aperture and secondary.aperture:
         pair = Pair(reference.aperture, secondary.aperture, layers["height"])
-    independent = _independent_looks(reference, secondary, block, sigmas)
-    return Interferogram(grid, layers["interferogram"], layers["coherence"], independent, pair)
+    correlation = _speckle_correlation(reference, secondary)
+    independent = _independent_looks(correlation, block, sigmas)
+    return Interferogram(
+        grid,
+        layers["interferogram"],
+        layers["coherence"],
+        independent,
+        pair,
+        max(1.0, independent / _independent_looks(correlation, block, None)),
+    )
 
 
 def require_partners(reference: Slc, secondary: Slc) -> None:
@@ -116,12 +124,17 @@ def _sigmas(grid: Grid, block: Shape, smooth: float) -> Sigmas:
     return down, across
 
 
-def _independent_looks(reference: Slc, secondary: Slc, block: Shape, sigmas: Sigmas | None) -> float:
-    """The averaging window's size, over the area in which the images' own speckle is correlated."""
+def _speckle_correlation(reference: Slc, secondary: Slc) -> Array:
+    """How the product of the images correlates with itself, by lag."""
     lags = np.arange(-_LAGS, _LAGS + 1)
     correlation = abs(_autocorrelation(reference, lags) * _autocorrelation(secondary, lags))
     # What stands at the longest lags is the estimate's own noise.
-    correlation -= np.median(np.concatenate([correlation[[0, -1]].ravel(), correlation[:, [0, -1]].ravel()]))
+    return correlation - np.median(np.concatenate([correlation[[0, -1]].ravel(), correlation[:, [0, -1]].ravel()]))
+
+
+def _independent_looks(correlation: Array, block: Shape, sigmas: Sigmas | None) -> float:
+    """The averaging window's size, over the area in which the speckle is correlated."""
+    lags = np.arange(-_LAGS, _LAGS + 1)
     # The window's autocorrelation, from its response on a frequency axis fine enough to hold it.
     sizes = [
         2 * _LAGS + 1 + 2 * size * (1 + (_smoothing.reach(sigmas)[k] if sigmas else 0)) for k, size in enumerate(block)

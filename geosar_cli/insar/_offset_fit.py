@@ -29,7 +29,9 @@ class OffsetFit:
 
     def over(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """The offsets along rows and along columns, for each pairing of `rows` and `columns`."""
-        offsets = np.moveaxis(_terms(rows[:, None], columns, self.shape, self.degree) @ self.coefficients, -1, 0)
+        offsets = np.moveaxis(
+            polynomial_terms(rows[:, None], columns, self.shape, self.degree) @ self.coefficients, -1, 0
+        )
         if self.bumps is not None:
             places = self.measurements[self.measurements[:, 5] > 0, :2]
             down, across = (_bells(at, places[:, k], self.bump_width) for k, at in enumerate((rows, columns)))
@@ -76,7 +78,10 @@ def _better(simple: OffsetFit, rich: OffsetFit) -> OffsetFit:
 
 def _polynomial(measurements: Array, shape: Shape, degree: int) -> OffsetFit:
     found = np.isfinite(measurements[:, 2])
-    design, offsets = (_terms(measurements[found, 0], measurements[found, 1], shape, degree), measurements[found, 2:4])
+    design, offsets = (
+        polynomial_terms(measurements[found, 0], measurements[found, 1], shape, degree),
+        measurements[found, 2:4],
+    )
     # Least absolute deviations first, which outliers cannot drag; then least squares on what agrees.
     misfit = offsets - np.median(offsets, axis=0)
     for _ in range(30):
@@ -98,7 +103,7 @@ def _with_bumps(fit: OffsetFit) -> OffsetFit:
     Tracks that are not parallel displace high ground in different directions, which no polynomial follows.
     """
     used = fit.measurements[fit.measurements[:, 5] > 0]
-    misfit = used[:, 2:4] - _terms(used[:, 0], used[:, 1], fit.shape, fit.degree) @ fit.coefficients
+    misfit = used[:, 2:4] - polynomial_terms(used[:, 0], used[:, 1], fit.shape, fit.degree) @ fit.coefficients
     distance = abs(used[:, None, :2] - used[:, :2]).max(axis=-1)
     spacing = float(np.median(np.sort(distance, axis=1)[:, 1]))
     width = 1.5 * spacing
@@ -122,6 +127,6 @@ def _count(degree: int) -> int:
     return (degree + 1) * (degree + 2) // 2
 
 
-def _terms(rows: Array, columns: Array, shape: Shape, degree: int) -> Array:
+def polynomial_terms(rows: Array, columns: Array, shape: Shape, degree: int) -> Array:
     y, x = np.broadcast_arrays((2 * rows + 1) / shape[0] - 1, (2 * columns + 1) / shape[1] - 1)
     return np.stack([y ** (total - k) * x**k for total in range(degree + 1) for k in range(total + 1)], axis=-1)

@@ -7,6 +7,7 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry._aperture import Aperture
 from geosar_cli.geometry._grid import Grid
+from geosar_cli.orbit._time import Instant
 from geosar_cli.runtime._tiles import Array, Sliceable
 
 
@@ -20,11 +21,30 @@ class Pair:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """What is known of another producer's pair: its two times, and perhaps its east, north and up to the satellite."""
+
+    reference: Instant
+    secondary: Instant
+    wavelength: float
+    sight: tuple[Sliceable, Sliceable, Sliceable] | None = None
+
+
+@dataclass(frozen=True)
+class Screen:
+    """A phase that was taken out, and its sigma, in radians; smoothed over `width` metres at half maximum."""
+
+    phase: Sliceable
+    sigma: Sliceable
+    width: float
+
+
+@dataclass(frozen=True)
 class Interferogram:
     """reference × conj(secondary): a positive phase means that the secondary's range is longer.
 
     `looks` counts the independent samples behind a pixel's phase. `pair` is None for images from
-    other processors.
+    other processors. `pixels_per_window` is how many pixels share one estimate, through smoothing.
     """
 
     grid: Grid
@@ -32,6 +52,7 @@ class Interferogram:
     coherence: Sliceable
     looks: float
     pair: Pair | None = None
+    pixels_per_window: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +65,20 @@ class Unwrapped:
     component: Sliceable
     looks: float
     pair: Pair | None = None
+    pixels_per_window: float = 1.0
+    ionosphere: Screen | None = None
+    origin: Origin | None = None
+
+    @property
+    def times(self) -> tuple[Instant, Instant]:
+        """Of the reference and the secondary."""
+        if self.origin:
+            return self.origin.reference, self.origin.secondary
+        return self.require_pair().reference.time, self.require_pair().secondary.time
+
+    @property
+    def wavelength(self) -> float:
+        return self.origin.wavelength if self.origin else self.require_pair().reference.wavelength
 
     def require_pair(self) -> Pair:
         if self.pair is None:

@@ -48,7 +48,15 @@ def unwrap(interferogram: Interferogram, *, method: str = "whirlwind", min_coher
     if not component.any():
         warn("no region is coherent enough to be trusted; more --looks or --smooth in `geosar interfere` may help")
     phase = np.where(valid, phase, np.nan).astype(np.float32)
-    return Unwrapped(interferogram.grid, phase, coherence, component, interferogram.looks, interferogram.pair)
+    return Unwrapped(
+        interferogram.grid,
+        phase,
+        coherence,
+        component,
+        interferogram.looks,
+        interferogram.pair,
+        interferogram.pixels_per_window,
+    )
 
 
 def _whirlwind(values: Array, coherence: Array, looks: float, valid: Array) -> tuple[Array, Array]:

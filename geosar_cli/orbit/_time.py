@@ -15,6 +15,7 @@ import erfa
 from geosar_cli.errors import GeosarError
 
 DAY = 86400.0
+YEAR = 365.25 * DAY
 SIDEREAL_DAY = 86164.0989
 TT_MINUS_TAI = 32.184
 

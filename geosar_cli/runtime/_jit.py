@@ -1,6 +1,7 @@
 """Compiled kernels: numba, without the interpreter lock, compiled once for an installation."""
 
 import os
+import pickle
 import stat
 import tempfile
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.core.runtime
 import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -20,11 +22,31 @@ def kernel(function: F) -> F:
     """Compile `function` at its first call, and keep the machine code for later runs."""
     for _ in range(2):
         try:
-            return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+            return cast(F, _loading_quickly(numba.njit(cache=True, **_OPTIONS)(function)))
         except RuntimeError:
             # Neither the installation nor the home directory is writable, as under cron.
             numba.config.CACHE_DIR = _private_directory()  # type: ignore[attr-defined]
     return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def _loading_quickly(dispatcher: Any) -> Any:
+    """Before it loads a cached kernel, numba imports its whole compiler, which takes longer than most stages.
+
+    Loading needs only its runtime. A numba whose insides differ is left as it is.
+    """
+    cache: Any = getattr(dispatcher, "_cache", None)
+    runtime: Any = getattr(numba.core.runtime, "rtsys", None)
+
+    def load(signature: Any, context: Any) -> Any:
+        runtime.initialize(context)
+        try:
+            return cache._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    if runtime is not None and cache is not None and hasattr(cache, "_load_overload"):
+        cache.load_overload = load
+    return dispatcher
 
 
 def inline(function: F) -> F:

@@ -158,7 +158,7 @@ def padded(array: Sliceable, window: Window, fill: float = np.nan) -> Array:
     shared = overlap(window, whole(array.shape))
     if shared == window:
         return array[window]
-    values = np.full(extent(window), fill, array.dtype)
+    values = np.full(extent(window), fill, array.dtype if fill == 0 else np.result_type(array.dtype, np.float32))
     if min(extent(shared)) > 0:
         values[inside(shared, window)] = array[shared]
     return values

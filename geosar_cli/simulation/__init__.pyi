@@ -1,4 +1,10 @@
+from ._atmosphere import Ionosphere as Ionosphere
+from ._atmosphere import Troposphere as Troposphere
 from ._echoes import simulate as simulate
+from ._motion import Decorrelation as Decorrelation
+from ._motion import Motion as Motion
+from ._motion import VolumeSource as VolumeSource
+from ._orbit_error import OrbitError as OrbitError
 from ._scene import Scene as Scene
 from ._scene import Targets as Targets
 from ._schedule import Recording as Recording

@@ -1,32 +1,23 @@
 """The echoes of a scene."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._earth import LIGHT_SPEED
 from geosar_cli.geometry._grid import outline
 from geosar_cli.geometry._passes import Survey
-from geosar_cli.geometry._paths import all_paths, columns_of
 from geosar_cli.geometry._radar_data import Echoes
 from geosar_cli.geometry._raster import Raster
 from geosar_cli.geometry._track import Track
-from geosar_cli.imaging._fast import project
-from geosar_cli.imaging._profiles import Sampling
 from geosar_cli.orbit._time import Instant
-from geosar_cli.runtime import _fft
 from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._resources import memory_budget, parallel, spans
-from geosar_cli.runtime._tiles import Array, Window, tiled
+from geosar_cli.runtime._resources import memory_budget
+from geosar_cli.runtime._tiles import tiled
 from geosar_cli.simulation._ground import Ground
-from geosar_cli.simulation._random import add_gaussian
+from geosar_cli.simulation._recorder import Recorder
 from geosar_cli.simulation._scene import Scene
 from geosar_cli.simulation._schedule import Recording, schedule
-from geosar_cli.simulation._waveforms import add_targets, pulse_response
-
-_FEW_TARGETS = 64  # up to so many are written in closed form
 
 
 def simulate(
@@ -63,10 +54,12 @@ def simulate(
         # The pulse's filter multiplies the power of white noise by the sample rate over the bandwidth.
         noise = math.sqrt(signal * len(track) * radar.bandwidth / sample_rate) * 10 ** (-recording.snr_db / 20)
 
-    maker = _Pass(survey, scene, ground, track, sample_rate, chirp_rate, noise, seed)
+    maker = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed)
     block = max(64, int(memory_budget() / 4 / (8 * samples)))
     tile = (math.ceil(len(track) / math.ceil(len(track) / block)), samples)
     echo = tiled((len(track), samples), tile, maker.record, echo=np.complex64)["echo"]
+    if recording.orbit_error:
+        track = recording.orbit_error.believed(survey, track)
     return Echoes(
         echo,
         track,
@@ -84,58 +77,3 @@ def _cell_area(survey: Survey, track: Track) -> float:
     offsets = np.linspace(track.time[0], track.time[-1], 33) - (track.centre - track.epoch)
     swept = survey.view(track.centre, offsets).spectrum.area.mean()
     return float(survey.radar.aperture / (swept * np.ptp(track.time) * len(track) / (len(track) - 1)))
-
-
-@dataclass(frozen=True)
-class _Pass:
-    survey: Survey
-    scene: Scene
-    ground: Ground
-    track: Track
-    sample_rate: float
-    chirp_rate: float
-    noise: float
-    seed: int
-
-    def record(self, window: Window) -> dict[str, Array]:
-        pulses, samples = window[0], window[1].stop
-        radar, track, targets = self.survey.radar, self.track[pulses], self.scene.targets
-        sampling = Sampling(
-            track.antennas(),
-            track.window_delay * LIGHT_SPEED,
-            LIGHT_SPEED / self.sample_rate,
-            radar.bandwidth / self.sample_rate,
-            radar.wavelength,
-        )
-        record = np.zeros((len(track), samples), np.complex64)
-        many = len(targets) > _FEW_TARGETS
-        if self.scene.backscatter is not None:
-            # A receiver on the ground is taken to see every scatterer.
-            transmitter = self.track.tx_position[len(self.track) // 2]
-            for cells in self.ground.tiles():
-                scatterers = self.ground.scatterers(cells, transmitter[None])
-                if len(scatterers.amplitude):
-                    project(sampling, scatterers.points, scatterers.amplitude, record)
-        if many:
-            project(sampling, columns_of(targets.position), targets.amplitude, record)
-        filtered = many or self.noise or self.scene.backscatter is not None
-        response = pulse_response(samples, self.sample_rate, radar.bandwidth, self.chirp_rate)
-        stream = round((self.track.centre - Instant(0)) * 1e3) % 2**62
-
-        def finish(rows: slice) -> None:
-            if self.noise:
-                add_gaussian(record[rows].ravel(), self.noise, self.seed, stream, (pulses.start + rows.start) * samples)
-            if filtered:
-                spectra = np.zeros((len(record[rows]), len(response)), np.complex64)
-                spectra[:, :samples] = record[rows]
-                _fft.forward(spectra)
-                spectra *= response
-                record[rows] = _fft.inverse(spectra)[:, :samples]
-            if len(targets) and not many:
-                paths = all_paths(columns_of(targets.position), sampling.antennas[rows])
-                values = targets.amplitude * np.exp(-2j * np.pi * (paths / radar.wavelength % 1))
-                positions = (paths - sampling.start[rows, None]) / sampling.step
-                add_targets(positions, values, sampling.fill, self.chirp_rate / self.sample_rate**2, record[rows])
-
-        parallel(finish, spans(len(record), max(8, 2**16 // samples)))
-        return {"echo": record}

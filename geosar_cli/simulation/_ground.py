@@ -62,14 +62,13 @@ class Ground:
     def tiles(self) -> list[Window]:
         return windows(self.cells, square_tile(self.cells, 256, 2304))
 
-    def scatterers(self, cells: Window, radars: Array) -> Scatterers:
-        """Those of a window of cells that are in sight of each of the ITRF positions `radars`."""
+    def scatterers(self, cells: Window, radar: Array) -> Scatterers:
+        """Those of a window of cells that are in sight of a radar at that ITRF position."""
         nodes = (slice(cells[0].start, cells[0].stop + 1), slice(cells[1].start, cells[1].stop + 1))
         height = self.height.values[nodes]
         power = np.array(self.backscatter.values[nodes], float)
         if self.highest > self.lowest:
-            for radar in radars:
-                power[self._shadow(nodes, radar)] = 0
+            power[self._shadow(nodes, radar)] = 0
         corners = columns_of(drape(self.lattice, nodes, height)).reshape(3, *height.shape)
         shape = extent(cells)
         points, amplitude, cell = (np.empty((3, *shape)), np.empty(shape, np.complex64), np.empty(shape, np.int64))

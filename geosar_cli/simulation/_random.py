@@ -3,6 +3,7 @@
 A `seed` and a `stream` choose a SplitMix64 sequence, and `index` a place in it.
 """
 
+import hashlib
 import math
 
 import numpy as np
@@ -11,6 +12,11 @@ from geosar_cli.runtime._jit import inline, kernel, phasor
 from geosar_cli.runtime._tiles import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def stream_of(*names: object) -> int:
+    """A stream's number, from whatever tells it apart."""
+    return int.from_bytes(hashlib.blake2b(repr(names).encode(), digest_size=7).digest())
 
 
 @inline

@@ -12,6 +12,7 @@ from geosar_cli.geometry._track import Track
 from geosar_cli.orbit._time import Instant
 from geosar_cli.runtime import _fft, _limits
 from geosar_cli.runtime._tiles import Array
+from geosar_cli.simulation._orbit_error import OrbitError
 
 _FEWEST_PULSES = 256  # in one aperture, so that a target's sidelobes are those of a sinc
 _SPARE_PRF = 1.25
@@ -24,7 +25,7 @@ class Recording:
 
     `duration` (s) is one aperture by default. `pulse_duration` (s) asks for chirps, not compressed
     echoes. `snr_db` is of the focused image: the mean clutter over the noise, or without clutter the
-    strongest target's peak.
+    strongest target's peak. With `orbit_error` the echoes follow the true orbit but record the believed one.
     """
 
     duration: float | None = None
@@ -33,6 +34,7 @@ class Recording:
     samples: int | None = None
     pulse_duration: float | None = None
     snr_db: float | None = None
+    orbit_error: OrbitError | None = None
 
 
 def schedule(survey: Survey, time: Instant, recording: Recording, bounds: Array) -> tuple[Track, float, int]:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geosar_cli.geometry._grid import Grid
+from geosar_cli.geometry._grid import Grid, outline
 from geosar_cli.geometry._raster import Raster
 from geosar_cli.runtime._tiles import Array, Lazy, Window, whole, widened
+from geosar_cli.simulation._scene import Scene
 
 _MARGIN = 0.2  # of the grid's size, on each side
 
@@ -29,6 +30,19 @@ def chart(grid: Grid) -> Raster:
         return np.where(spokes | ((x > 0.72) & (y > 0.82) & (np.maximum(x, y) < 0.95)), 1.0, 0.003)
 
     return _drawn(grid.refined(4), pattern)
+
+
+def stations(scene: Scene, count: int) -> dict[str, Array]:
+    """A square network that has measured the scene's whole displacement, with a millimetre of noise."""
+    rows, columns = (
+        0.05 * size + 0.9 * index for size, index in zip(scene.grid.shape, outline(scene.grid, count), strict=True)
+    )
+    points = scene.grid.position(rows, columns)
+    motion = (scene.motion.at(points) if scene.motion else 0) + np.random.default_rng(scene.seed).normal(
+        0, 1e-3, points.shape
+    )
+    values = (*scene.grid.geodetic(rows, columns), *motion.T, np.full(len(points), 1e-3))
+    return dict(zip(("latitude_deg", "longitude_deg", "east_m", "north_m", "up_m", "sigma_m"), values, strict=True))
 
 
 def _drawn(grid: Grid, function: Callable[[Array, Array], Array]) -> Raster:

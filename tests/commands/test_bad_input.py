@@ -31,7 +31,7 @@ SIMULATE = f"simulate-raw orbit.nc -m m.toml --time {PERIGEE} -o e.nc"
         (f"{SIMULATE} --set radar.prf_hz=1e7", ["1,200,000,000 pulses", "limit"]),
         (f"{SIMULATE} --set site.spacing_m=1e-4", ["pixels", "limit"]),
         ("propagate m.toml --days 1e6 -o o.nc", ["1,000,000 days", "limit"]),
-        ("access orbit.nc -m m.toml --max-incidence 5 -o a.csv", ["never in view"]),
+        ("access orbit.nc -m m.toml --days 0.1 --set site.latitude_deg=80 -o a.csv", ["never in view"]),
         ("focus orbit.nc -m m.toml -o s.nc", ["orbit.nc", "'orbit'", "'echoes'"]),
         ("focus m.toml -m m.toml -o s.nc", ["m.toml", "not NetCDF"]),
         ("baseline m.toml -m m.toml --passes m.toml", ["m.toml", "geosar propagate"]),

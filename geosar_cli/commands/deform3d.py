@@ -1,0 +1,48 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from geosar_cli.commands import _options
+from geosar_cli.commands._files import Output
+from geosar_cli.commands._frame import stage
+from geosar_cli.commands._types import Input, Number, NumberOrInput
+from geosar_cli.errors import GeosarError
+
+if TYPE_CHECKING:
+    pass
+
+
+@stage("deform3d", writes=_options.MAPS)
+@click.argument("looks", nargs=-1, required=True, type=Input(), metavar="LOS...")
+@click.option(
+    "--north", type=NumberOrInput(), help="Fix the north component, in the looks' units: metres, or metres a year."
+)
+@click.option("--north-scale", type=Number(), default=1.0, help="Multiplies --north; 0.001 for millimetres.")
+@click.option(
+    "--grid", type=Input(), metavar="RASTER", help="Solve on the pixels of this raster.  [default: the first look's]"
+)
+def deform3d(
+    looks: tuple[Path, ...], north: Path | float | None, north_scale: float, grid: Path | None, output: Output
+) -> str:
+    """Combine lines of sight into east, north and up, with whichever looks are valid at each pixel.
+
+    Example: geosar deform3d morning.tif noon.tif sentinel.tif -o enu.tif
+    """
+    from geosar_cli.deformation import decompose
+    from geosar_cli.formats import read_grid, read_look, write_motion
+    from geosar_cli.formats._terrain import read_raster
+
+    fixed = read_raster(north, scale=north_scale) if isinstance(north, Path) else north and north * north_scale
+    motion = decompose([read_look(path) for path in looks], north=fixed, grid=read_grid(grid) if grid else None)
+    tallies = output.write(write_motion, motion)
+    if not tallies["up"].count:
+        raise GeosarError("no pixel has enough looks with data, from different directions; check that they overlap")
+    sigmas = ", ".join(f"{1e3 * tallies[f'{name}_sigma'].mean:.3g}" for name in ("east", "north", "up"))
+    return (
+        f"{tallies['up'].share:.1%} of the grid solved; mean sigma east, north, "
+        f"up {sigmas} mm{' a year' * (motion.units != 'm')}; "
+        f"condition number {tallies['condition'].mean:.3g}"
+    )

@@ -1,0 +1,6 @@
+from ._decompose import Motion3d as Motion3d
+from ._decompose import decompose as decompose
+from ._displacement import Stations as Stations
+from ._displacement import measure_displacement as measure_displacement
+from ._look import Look as Look
+from ._views import choose_views as choose_views

@@ -1,0 +1,139 @@
+"""The ionosphere's part of an interferogram, by range split-spectrum.
+
+Ground motion, orbit errors and the troposphere delay the envelope and the phase alike. The ionosphere
+delays one and advances the other, so it is half their difference. The unwrapped phase gives the second,
+and the phase between the upper and lower thirds of the band gives the first.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry._earth import LIGHT_SPEED
+from geosar_cli.geometry._radar_data import Slc
+from geosar_cli.geometry._windows import taper
+from geosar_cli.insar import _band
+from geosar_cli.insar._datum import component_sizes, trusted_phase
+from geosar_cli.insar._interfere import require_partners
+from geosar_cli.insar._local_fit import best_local_fit, local_fit
+from geosar_cli.insar._products import Screen, Unwrapped
+from geosar_cli.insar._smoothing import FWHM_IN_SIGMAS, block_sum
+from geosar_cli.runtime._reports import progress
+from geosar_cli.runtime._tiles import Array, Lazy, Shape, Window, inside, padded, widened, windows
+
+_MOST_CELLS = 160  # along the lattice on which the screen is estimated
+_FEWEST_PIXELS = 24  # of the images, along a cell, so that neighbouring cells' errors are independent
+_RIM = 3  # cells around the lattice, for interpolation up to the image's edge
+
+
+def correct_ionosphere(
+    reference: Slc, secondary: Slc, unwrapped: Unwrapped, *, smooth: float | None = None
+) -> Unwrapped:
+    """`unwrapped`, which was made of these two images, less the ionosphere's phase, and with that screen.
+
+    `smooth` is the full width at half maximum, in metres, of the window that tames the estimate's noise.
+    By default it is the width that cross-validation prefers. The screen's constant part is arbitrary.
+    """
+    require_partners(reference, secondary)
+    pair = unwrapped.require_pair()
+    for image, aperture in ((reference, pair.reference), (secondary, pair.secondary)):
+        if image.aperture is None or abs(image.aperture.time - aperture.time) > 1e-3:
+            raise GeosarError("the unwrapped phase was not made of these two images, in this order")
+    if unwrapped.ionosphere:
+        raise GeosarError("the ionosphere has been taken out of this phase already")
+    coarse, fine = unwrapped.grid.transform, reference.grid.transform
+    looks = (max(round(coarse.e / fine.e), 1), max(round(coarse.a / fine.a), 1))
+    if not reference.grid.coarsened(looks).matches(unwrapped.grid):
+        raise GeosarError(f"the grids differ: the phase has {unwrapped.grid}, which is no multiple of {reference.grid}")
+    _band.warn_if_aliased(reference, "the sub-bands cannot be told apart")
+
+    down, across = (
+        max(math.ceil(size / _MOST_CELLS), math.ceil(_FEWEST_PIXELS / each))
+        for size, each in zip(unwrapped.grid.shape, looks, strict=True)
+    )
+    raw, weights = (np.pad(each, _RIM) for each in _measure(reference, secondary, unwrapped, looks, (down, across)))
+    if (weights > 0).sum() < 12:
+        raise GeosarError("too little of the image is unwrapped to estimate the ionosphere")
+    spacing = np.multiply(unwrapped.grid.spacing(), (down, across))
+    aspect = spacing[0] / spacing[1]
+    if smooth:
+        fit = local_fit(raw, weights, max(smooth / FWHM_IN_SIGMAS / spacing[1], 1.0), aspect)
+    else:
+        fit = best_local_fit(raw, weights, aspect)
+    screen = Screen(
+        _enlarged(fit.values - np.median(fit.values[weights > 0]), (down, across), unwrapped.grid.shape),
+        _enlarged(fit.sigma, (down, across), unwrapped.grid.shape),
+        fit.width * spacing[1] * FWHM_IN_SIGMAS,
+    )
+    phase = Lazy(unwrapped.grid.shape, np.float32, lambda window: unwrapped.phase[window] - screen.phase[window])
+    return replace(unwrapped, phase=phase, ionosphere=screen)
+
+
+def _measure(reference: Slc, secondary: Slc, unwrapped: Unwrapped, looks: Shape, cell: Shape) -> tuple[Array, Array]:
+    """The ionosphere's phase in each cell of the lattice, and its weight."""
+    aperture = unwrapped.require_pair().reference
+    # Only one component, since each has whole cycles of its own.
+    component = int(np.argmax(np.append(component_sizes(unwrapped), 0)[1:])) + 1
+    shape = [math.ceil(size / each) for size, each in zip(unwrapped.grid.shape, cell, strict=True)]
+    side = [cell[k] * looks[k] for k in range(2)]
+    low, high, sums = np.zeros(shape, complex), np.zeros(shape, complex), np.zeros((3, *shape))
+    for cells in progress(windows(tuple(shape), (max(1, 1024 // side[0]), max(1, 1024 // side[1]))), "sub-bands"):
+        pixels, samples = (_scaled(cells, factor) for factor in (cell, (side[0], side[1])))
+        phase = padded(
+            Lazy(unwrapped.grid.shape, float, lambda window: trusted_phase(unwrapped, window, component)), pixels
+        )
+        first, second = _sub_bands(reference, samples), _sub_bands(secondary, samples)
+        valid = np.isfinite(phase) & np.isfinite(block_sum(first[0] * second[0], looks))
+        shift = sum(
+            sign * block_sum(padded(image.path_shift, samples), looks) / math.prod(looks)
+            for sign, image in ((-1, reference), (1, secondary))
+            if image.path_shift is not None
+        )
+        for total, ours, theirs in zip((low, high), first, second, strict=True):
+            total[cells] = block_sum(
+                np.where(valid, block_sum(ours * theirs.conj(), looks) * np.exp(-1j * np.nan_to_num(phase)), 0), cell
+            )
+        # What coregistration took out of the envelope's delay is put back.
+        known = 2 * np.pi * shift / aperture.wavelength - phase
+        quality = np.minimum(padded(unwrapped.coherence, pixels), 0.99) ** 2
+        for total, values in zip(sums, (valid, known, quality / (1 - quality)), strict=True):
+            total[cells] = block_sum(np.where(valid, values, 0.0), cell)
+
+    offsets = np.linspace(1 / 6, 1 / 2, 101)
+    separation = 2 * aperture.bandwidth * np.average(offsets, weights=taper(aperture.window, offsets) ** 2)
+    # Measured from the scene's own, so that a delay shared by all of it cannot wrap.
+    between = high * low.conj()
+    delay = np.angle(between * between.sum().conj()) * LIGHT_SPEED / aperture.wavelength / separation
+    count, known, weights = sums
+    full = count >= 0.7 * math.prod(cell)
+    return np.where(full, -(delay + known / np.maximum(count, 1)) / 2, 0), np.where(full, weights, 0)
+
+
+def _sub_bands(image: Slc, window: Window) -> list[Array]:
+    """The lower and the upper third of the radar's band."""
+    wider = widened(window, 32)
+    carrier = image.carrier(wider)
+    baseband = padded(image.values, wider) * carrier.conj()
+    offset = _band.spectrum_of(image, window).fractions(_band.frequencies(_band.transform_shape(wider)))[0]
+    return [(_band.filtered(baseband, side * offset > 1 / 6) * carrier)[inside(window, wider)] for side in (-1, 1)]
+
+
+def _scaled(window: Window, factor: Shape) -> Window:
+    rows, columns = (slice(part.start * each, part.stop * each) for part, each in zip(window, factor, strict=True))
+    return rows, columns
+
+
+def _enlarged(lattice: Array, cell: Shape, shape: Shape) -> Lazy:
+    void = np.isnan(lattice)
+    nearest = ndimage.distance_transform_edt(void, return_distances=False, return_indices=True)
+    spline = ndimage.spline_filter(lattice[tuple(nearest)], mode="nearest")
+
+    def fetch(window: Window) -> Array:
+        places = [(index + 0.5) / size - 0.5 + _RIM for index, size in zip(np.mgrid[window], cell, strict=True)]
+        values = ndimage.map_coordinates(spline, places, mode="nearest", prefilter=False)
+        return np.where(void[tuple(np.round(places).astype(int))], np.nan, values)
+
+    return Lazy(shape, np.float32, fetch)

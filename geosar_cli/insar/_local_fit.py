@@ -1,0 +1,60 @@
+"""A smooth surface through noisy values on a lattice, by weighted local quadratics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from geosar_cli.runtime._tiles import Array
+
+_POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
+
+
+@dataclass(frozen=True)
+class LocalFit:
+    """`width` is the Gaussian window's sigma in cells, and `score` the error of predicting a cell left out."""
+
+    values: Array
+    sigma: Array
+    width: float
+    score: float
+
+
+def best_local_fit(values: Array, weights: Array, aspect: float) -> LocalFit:
+    """The fit whose window best predicts each cell from the others."""
+    size = max(values.shape)
+    return min(
+        (local_fit(values, weights, width, aspect) for width in np.geomspace(1.5, size, 12)), key=lambda fit: fit.score
+    )
+
+
+def local_fit(values: Array, weights: Array, width: float, aspect: float) -> LocalFit:
+    """`weights` are inverse variances up to a scale, which the misfit sets, and zero where there is no value.
+
+    `aspect` is a cell's height over its width. Where there is too little nearby, the result is NaN.
+    """
+    values = np.where(weights > 0, values, 0)
+    lags = [
+        np.subtract.outer(np.arange(size), np.arange(size)).T * scale / width
+        for size, scale in zip(values.shape, (aspect, 1), strict=True)
+    ]
+
+    def moments(field: Array, powers: list[tuple[int, int]], sharpness: float) -> Array:
+        down, across = ([np.exp(-sharpness * lag**2) * lag**power for power in range(5)] for lag in lags)
+        sums = {pair: down[pair[0]] @ field @ across[pair[1]].T for pair in set(powers)}
+        return np.stack([sums[pair] for pair in powers], axis=-1)
+
+    products = [(a + c, b + d) for a, b in _POWERS for c, d in _POWERS]
+    normal, scatter = (moments(weights, products, sharpness).reshape(*values.shape, 6, 6) for sharpness in (0.5, 1))
+    support = normal[..., 0, 0].copy()
+    normal += np.eye(6) * (1e-12 * support + 1e-200)[..., None, None]
+    row = np.linalg.inv(normal)[..., 0, :]
+    fitted = np.sum(row * moments(weights * values, list(_POWERS), 0.5), axis=-1)
+    used, leverage = weights > 0, np.minimum(row[..., 0] * weights, 0.999)
+    misfit = (weights * (values - fitted) ** 2)[used]
+    scale = misfit.sum() / (1 - leverage[used]).sum()
+    supported = ndimage.distance_transform_edt(~used, (aspect, 1)) <= 3 * width
+    row = np.where(supported[..., None], row, 0)
+    sigma = np.sqrt(scale * abs(np.einsum("...i,...ij,...j->...", row, scatter, row)))
+    score = float(np.mean(misfit / (1 - leverage[used]) ** 2))
+    return LocalFit(np.where(supported, fitted, np.nan), np.where(supported, sigma, np.nan), width, score)
