@@ -22,10 +22,10 @@ from geosar_cli.insar._local_fit import best_local_fit, local_fit
 from geosar_cli.insar._products import Screen, Unwrapped
 from geosar_cli.insar._smoothing import FWHM_IN_SIGMAS, block_sum
 from geosar_cli.runtime._reports import progress
-from geosar_cli.runtime._tiles import Array, Lazy, Shape, Window, inside, padded, widened, windows
+from geosar_cli.runtime._tiles import Array, Lazy, Shape, Window, central, inside, padded, widened, windows
 
 _MOST_CELLS = 160  # along the lattice on which the screen is estimated
-_FEWEST_PIXELS = 24  # of the images, along a cell, so that neighbouring cells' errors are independent
+_FEWEST_CELLS = 12  # of resolution along a cell of it, so that neighbouring cells' errors are independent
 _RIM = 3  # cells around the lattice, for interpolation up to the image's edge
 
 
@@ -50,8 +50,10 @@ def correct_ionosphere(
         raise GeosarError(f"the grids differ: the phase has {unwrapped.grid}, which is no multiple of {reference.grid}")
     _band.warn_if_aliased(reference, "the sub-bands cannot be told apart")
 
+    support = _band.spectrum_of(reference, central(reference.grid.shape, 64))
+    fewest = _FEWEST_CELLS / np.linalg.norm(support.sides, axis=1).min()
     down, across = (
-        max(math.ceil(size / _MOST_CELLS), math.ceil(_FEWEST_PIXELS / each))
+        max(math.ceil(size / _MOST_CELLS), math.ceil(fewest / each))
         for size, each in zip(unwrapped.grid.shape, looks, strict=True)
     )
     raw, weights = (np.pad(each, _RIM) for each in _measure(reference, secondary, unwrapped, looks, (down, across)))

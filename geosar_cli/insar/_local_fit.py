@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from geosar_cli.runtime._tiles import Array
 
+_AS_GOOD = 1.005
 _POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 
 
@@ -21,11 +22,9 @@ class LocalFit:
 
 
 def best_local_fit(values: Array, weights: Array, aspect: float) -> LocalFit:
-    """The fit whose window best predicts each cell from the others."""
-    size = max(values.shape)
-    return min(
-        (local_fit(values, weights, width, aspect) for width in np.geomspace(1.5, size, 12)), key=lambda fit: fit.score
-    )
+    """The widest window that predicts each cell from the others about as well as any does."""
+    fits = [local_fit(values, weights, width, aspect) for width in np.geomspace(max(values.shape), 1.5, 12)]
+    return next(fit for fit in fits if fit.score <= _AS_GOOD * min(each.score for each in fits))
 
 
 def local_fit(values: Array, weights: Array, width: float, aspect: float) -> LocalFit:

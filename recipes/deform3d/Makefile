@@ -2,7 +2,7 @@
 #
 #   random      speckle, noise and decorrelation alone
 #   all         with the ionosphere and the orbit's error as well
-#   corrected   the same echoes, after split-spectrum and a plane fitted to GNSS
+#   corrected   the same echoes, after split-spectrum and a quadratic fitted to GNSS
 #
 # It makes 30 images of 1600 × 1600 pixels, so run it as `make -j2`.
 
@@ -72,7 +72,7 @@ $(OUT)/%.los.tif: $(OUT)/%.unw.nc $(OUT)/gnss.csv
 
 $(OUT)/corrected/%.los.tif: $(OUT)/all/%.0.nc $(OUT)/all/%.aligned.nc $(OUT)/all/%.unw.nc $(OUT)/gnss.csv
 	$(GEOSAR) split-spectrum $(filter %.nc,$^) | \
-	    $(GEOSAR) displacement - --gnss $(OUT)/gnss.csv --radius 100 --deramp plane -o $@
+	    $(GEOSAR) displacement - --gnss $(OUT)/gnss.csv --radius 100 --deramp quadratic -o $@
 
 $(OUT)/all/s1.los.tif $(OUT)/corrected/s1.los.tif: $(OUT)/random/s1.los.tif
 	cp $< $@

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import re
 import shlex
@@ -6,9 +7,10 @@ import subprocess
 import sys
 
 import matplotlib.image
+import numpy as np
 import pytest
 
-from tests.support import column
+from tests.support import column, read_bands
 
 TOPIC = "Recipes"
 
@@ -91,3 +93,23 @@ def test_the_real_orbit_recipe_marks_the_manoeuvres(make, data):
     assert len(column((out / "igso5.csv").read_text(), "pass")) == 366
     assert set(column((out / "ludi.csv").read_text(), "manoeuvres")) == {0, 1, 2}
     assert matplotlib.image.imread(out / "baselines.png").std() > 0.1
+
+
+@pytest.mark.long
+def test_the_deform3d_recipe_ranks_its_cases_and_cures_the_systematic_errors(make, claim):
+    out, _ = make("deform3d")
+
+    def error(case, condition):
+        return math.hypot(*(figure(line, "RMSE") for line in (out / condition / f"{case}.score").read_text().splitlines()))
+
+    right, left, sentinel = (error(case, "random") for case in ("right", "left", "sentinel"))
+    claim("deform3d: 3-D error with a left look over right looks only", left / right, most=1, note=f"{left:.3g} and {right:.3g} mm")
+    claim("deform3d: with a Sentinel-1 look over with a left look", sentinel / left, most=1, note=f"{sentinel:.3g} mm")
+    for case in ("right", "left", "sentinel", "chosen"):
+        note = f"Random {error(case, 'random'):.3g} mm, uncorrected {error(case, 'all'):.3g} mm"
+        claim(f"deform3d, {case}: corrected error over random errors alone", error(case, "corrected") / error(case, "random"), most=2, note=note)
+    spans = []
+    for look in ("a", "b", "c", "left", "view0", "view1", "view2"):
+        spoilt, clean = (read_bands(out / condition / f"{look}.los.tif")["displacement"] for condition in ("all", "random"))
+        spans.append(np.ptp(np.nanpercentile(spoilt - clean, [0.1, 99.9])))
+    claim("deform3d: median span of ramp and ionosphere in a look", np.median(spans), "m", least=0.3, most=1.7, note=f"{min(spans):.2f} to {max(spans):.2f} m")
