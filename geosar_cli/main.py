@@ -10,9 +10,10 @@ from geosar_cli import __version__
 
 _WORKFLOWS = {
     "Orbits and passes": ("propagate", "access", "baseline", "omrd-select", "place-passes"),
-    "Echoes and images": ("simulate-raw", "import", "focus"),
+    "Echoes and images": ("simulate-raw", "import", "focus", "quality"),
     "Heights": ("coregister", "interfere", "unwrap", "height-retrieve"),
     "Ground motion": ("split-spectrum", "displacement", "deform3d"),
+    "Sharper images": ("synthesis-select", "synthesize"),
     "Helpers": ("init", "scene", "info", "plot", "compare", "export"),
 }
 

@@ -71,6 +71,10 @@ def cartesian(latitude, longitude, height):
     return np.stack(Transformer.from_crs(4979, 4978).transform(*places), axis=-1)
 
 
+def geodetic(points):
+    return Transformer.from_crs(4978, 4979).transform(*np.transpose(points))
+
+
 def pixel_places(grid, rows, columns):
     """Latitude and longitude of pixel centres, by GDAL's convention and PROJ."""
     t = grid.transform

@@ -141,6 +141,26 @@ class Baselines(_Parsed):
         return [(perpendicular, along) for perpendicular, along in pairs]
 
 
+class Part(_Parsed):
+    name, example = "k/n", "2/3"
+
+    def parse(self, text: str) -> tuple[int, int]:
+        index, count = map(int, text.split("/"))
+        if not 1 <= index <= count:
+            raise ValueError
+        return index, count
+
+
+class Steps(_Parsed):
+    name, example = "min:max:step", "-2:10:0.5"
+
+    def parse(self, text: str) -> list[float]:
+        first, last, step = map(_finite, text.split(":"))
+        if not (step > 0 and 0 <= (last - first) / step < 1000):
+            raise GeosarError("needs a positive step, and gives at most 1000 values from the smaller number up")
+        return [first + step * index for index in range(int((last - first) / step + 1e-9) + 1)]
+
+
 class Looks(_Parsed):
     name, example = "n|rows,columns", "3, or 2,8"
 

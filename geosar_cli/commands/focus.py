@@ -1,14 +1,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from geosar_cli.commands import _options
 from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
-from geosar_cli.commands._types import Input, Number
+from geosar_cli.commands._types import Input, Number, Part, Steps
 from geosar_cli.errors import GeosarError
 
 if TYPE_CHECKING:
@@ -44,7 +44,20 @@ if TYPE_CHECKING:
 @click.option(
     "--duration", type=_options.positive, help="Seconds of that sub-aperture.  [default: the mission's aperture_s]"
 )
+@click.option("--part", type=Part(), help="Or one of equal sub-apertures, such as 2/3.")
+@click.option(
+    "--heights", type=Steps(), help="A 3-D image, with a layer at each height; above the DEM if there is one."
+)
 @_options.window
+@click.option("--orbit", type=Input(), help="Take the satellite's positions from this better orbit.")
+@click.option("--autofocus", is_flag=True, help="Estimate each pulse's phase error from bright points, and remove it.")
+@click.option(
+    "--blocks",
+    type=click.IntRange(1, 16),
+    default=4,
+    show_default=True,
+    help="Along each side, that autofocus may treat apart.",
+)
 def focus(
     source: Path,
     grid: Path | None,
@@ -57,7 +70,12 @@ def focus(
     passes: Path | None,
     number: int | None,
     duration: float | None,
+    part: tuple[int, int] | None,
+    heights: list[float] | None,
     window: str,
+    orbit: Path | None,
+    autofocus: bool,
+    blocks: int,
     output: Output,
 ) -> str:
     """Focus echoes into a complex image on a map.
@@ -66,18 +84,48 @@ def focus(
     geosar focus echoes.nc --grid dem.tif --dem dem.tif --window hamming -o slc.nc
     """
     from geosar_cli.formats import read_echoes, write_slc
-    from geosar_cli.imaging import focus
+    from geosar_cli.formats._images import write_stack
+    from geosar_cli.imaging import focus_stack
 
     centre = _options.chosen_time(time, passes, number)
-    surface = _surface(grid, mission, dem, geoid, height)
+    if (part and (centre or duration)) or (heights and height is not None):
+        raise click.UsageError("--part excludes --time and --duration, and --heights excludes --height.")
+    # A stack without a DEM is built around its middle layer, on which autofocus works.
+    base = heights[len(heights) // 2] if heights and not dem else None
+    surface = _surface(grid, mission, dem, geoid, height if base is None else base)
     echoes = _sub_aperture(read_echoes(source), centre, duration, mission)
-    tally = output.write(write_slc, focus(echoes, surface, method=method, window=window))["slc"]
+    if part:
+        echoes = echoes.part(*part)
+    if orbit:
+        from geosar_cli.formats import read_orbit
+
+        echoes = echoes.with_orbit(read_orbit(orbit))
+    rises = [level - (base or 0.0) for level in heights or [0.0]]
+    images = focus_stack(echoes, surface, rises, method=method, window=window, autofocus=autofocus, blocks=blocks)
+    tallies = (
+        output.write(write_stack, dict(zip(heights, images, strict=True)))
+        if heights
+        else output.write(write_slc, images[0])
+    )
+    tally = max((each for name, each in tallies.items() if name.startswith("slc")), key=lambda each: each.highest)
     if not tally.count:
         raise GeosarError("the echoes cover no pixel of the grid; check its place, and its --height or --dem", source)
-    rows, columns = surface.grid.shape
+    size = " × ".join(map(str, [*surface.grid.shape[::-1], *([len(images)] if heights else [])]))
     return (
-        f"{columns} × {rows} pixels from {len(echoes.track)} pulses, {tally.share:.1%} covered; "
-        f"peak {tally.highest:.4g}"
+        f"{size} pixels from {len(echoes.track)} pulses, {tally.share:.1%} covered; peak {tally.highest:.4g}"
+        + _verdict(images[0].notes)
+    )
+
+
+def _verdict(notes: dict[str, Any]) -> str:
+    if "autofocus_phase" not in notes:
+        return ""
+    if not (phases := notes["autofocus_phase"]).any():
+        return "; autofocus could not improve the image, and left it alone"
+    parts = f" in {len(phases)} parts" if len(phases) > 1 else ""
+    return (
+        f"; autofocus removed {phases.std(axis=1).max():.2g} rad RMS{parts}, "
+        f"for {notes['autofocus_gain']:.3g} times the sharpness"
     )
 
 

@@ -25,16 +25,30 @@ if TYPE_CHECKING:
     help="Draw only this band, of the files that have it; may be repeated.",
 )
 @click.option("--columns", type=click.IntRange(1, 12), metavar="N", help="Panels in a row.")
-def plot(files: tuple[Path, ...], variables: tuple[str, ...], columns: int | None, output: Output) -> str:
+@click.option("--x", metavar="COLUMN", help="Of a table: draw each --variable against this column.")
+@click.option("--by", metavar="COLUMN", help="With --x, a line for each value of this column.")
+def plot(
+    files: tuple[Path, ...],
+    variables: tuple[str, ...],
+    columns: int | None,
+    x: str | None,
+    by: str | None,
+    output: Output,
+) -> str:
     """Draw products side by side in one picture.
+
+    An image also has the variables spectrum and response, which is that of its brightest target.
 
     Example: geosar plot slc0.nc ifg.nc dem.tif -o overview.png
     """
-    from geosar_cli.formats._pictures import panels_of, write_picture
+    from geosar_cli.formats._pictures import column_panels, panels_of, write_picture
     from geosar_cli.formats._text import printable
     from geosar_cli.plotting._figure import lay_out
 
-    found = [(file, name, panel) for file in files for name, panel in panels_of(file, variables).items()]
+    if (x and not variables) or (by and not x):
+        raise click.UsageError("--x needs a --variable to draw against it, and --by needs --x.")
+    drawn = [column_panels(file, x, variables, by) if x else panels_of(file, variables) for file in files]
+    found = [(file, *named) for file, panels in zip(files, drawn, strict=True) for named in panels.items()]
     if unknown := set(variables) - {name for _, name, _ in found}:
         raise GeosarError(f"no file has the variable {min(unknown)}; `geosar info` lists them")
     if len(found) > 48:

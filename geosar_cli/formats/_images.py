@@ -1,5 +1,6 @@
 """SLCs and interferograms, wrapped and unwrapped."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats._maps import Band, Map, Tally, read_map, write_map
-from geosar_cli.formats._netcdf import Variable, require_product
+from geosar_cli.formats._netcdf import Variable, described, require_product
 from geosar_cli.formats._tracks import track_from, track_variables
 from geosar_cli.geometry._aperture import Aperture
 from geosar_cli.geometry._radar_data import Slc
@@ -22,16 +23,19 @@ _ASSUMED_LOOKS = 9.0
 
 
 def write_slc(path: Path, image: Slc, history: str = "") -> dict[str, Tally]:
-    bands = {"slc": Band(image.values, "", "single-look complex image")}
-    attributes, variables = _aperture_parts(image.aperture, "") if image.aperture else ({}, {})
-    if image.height is not None:
-        bands["height"] = Band(image.height, "m", _SURFACE)
-    if image.path_shift is not None:
-        bands["path_shift"] = Band(image.path_shift, "m", "two-way path by which resampling advanced the envelope")
-    for name, values in image.notes.items():
-        axes = tuple(f"{name}_axis_{k}" for k in range(values.ndim))
-        variables[name] = Variable(axes, values, {"long_name": name.replace("_", " "), "geosar_note": 1})
-    return write_map(path, Map("slc", image.grid, bands, attributes, variables), history)
+    return write_map(path, _image_map(image), history)
+
+
+def write_stack(path: Path, layers: dict[float, Slc], history: str = "") -> dict[str, Tally]:
+    """Images by their height above the surface, as `slc(level, y, x)`."""
+    maps = [_image_map(image) for image in layers.values()]
+    bands = {f"{name}[{index}]": band for index, each in enumerate(maps) for name, band in each.bands.items()}
+    level = described(("level",), list(layers), "m", "height above the DEM, or else above the ellipsoid")
+    return write_map(
+        path,
+        replace(maps[0], product="volume", bands=bands, variables=maps[0].variables | {"level": level}, axis="level"),
+        history,
+    )
 
 
 def read_slc(path: Path) -> Slc:
@@ -40,10 +44,43 @@ def read_slc(path: Path) -> Slc:
     if not found.product:
         return Slc(found.grid, _complex_band(found))
     require_product(found.attributes, "slc", path)
+    return _image_from(found, "")
+
+
+def read_layers(path: Path) -> list[Slc]:
+    """The images of a stack of heights, or one image alone."""
+    found = read_map(path)
+    if found.product != "volume":
+        return [read_slc(path)]
+    return [_image_from(found, f"[{index}]") for index in range(len(found.variable("level").values))]
+
+
+def _image_map(image: Slc) -> Map:
+    found = Map("slc", image.grid, {"slc": Band(image.values, "", "single-look complex image")})
+    if image.height is not None:
+        found.bands["height"] = Band(image.height, "m", _SURFACE)
+    if image.path_shift is not None:
+        found.bands["path_shift"] = Band(
+            image.path_shift, "m", "two-way path by which resampling advanced the envelope"
+        )
+    for index, aperture in enumerate(image.apertures):
+        attributes, variables = _aperture_parts(aperture, f"pass{index}_" if index else "")
+        found.attributes.update(attributes)
+        found.variables.update(variables)
+    for name, values in image.notes.items():
+        axes = tuple(f"{name}_axis_{k}" for k in range(values.ndim))
+        found.variables[name] = Variable(axes, values, {"long_name": name.replace("_", " "), "geosar_note": 1})
+    return found
+
+
+def _image_from(found: Map, layer: str) -> Slc:
     notes = {name: each.values for name, each in found.variables.items() if "geosar_note" in each.attributes}
-    aperture = _aperture_from(found, "")
+    aperture, partners = _aperture_from(found, ""), list[Aperture]()
+    while partner := _aperture_from(found, f"pass{len(partners) + 1}_"):
+        partners.append(partner)
+    height = found.band(f"height{layer}") if aperture else None
     shift = found.band("path_shift") if "path_shift" in found.bands else None
-    return Slc(found.grid, found.band("slc"), found.band("height") if aperture else None, aperture, notes, shift)
+    return Slc(found.grid, found.band(f"slc{layer}"), height, aperture, notes, shift, tuple(partners))
 
 
 def write_interferogram(path: Path, product: Interferogram, history: str = "") -> dict[str, Tally]:

@@ -35,7 +35,7 @@ class Band:
 class Map:
     """Bands on a grid, with small `variables` beside them.
 
-    A band named like "displacement[3]" is one layer of a NetCDF variable along `time`. `product` is ""
+    A band named like "displacement[3]" is one layer of a NetCDF variable along `axis`. `product` is ""
     for a raster from elsewhere.
     """
 
@@ -45,6 +45,7 @@ class Map:
     attributes: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     path: Path = Path()
+    axis: str = "time"
 
     def band(self, name: str) -> Sliceable:
         if name not in self.bands:
@@ -130,7 +131,7 @@ def _write_netcdf(path: Path, product: Map, tiles: Iterator[tuple[str, Window, A
         for name, band in product.bands.items():
             stem, *index = _split(name)
             if not any(index):
-                sizes = {"time": len(product.variables["time"].values)} if index else {}
+                sizes = {product.axis: len(product.variables[product.axis].values)} if index else {}
                 attributes = {
                     "units": band.units,
                     "long_name": band.long_name or stem,

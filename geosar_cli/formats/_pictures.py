@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -10,15 +10,21 @@ from matplotlib.figure import Figure
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats._echoes import read_echoes
+from geosar_cli.formats._images import read_slc
 from geosar_cli.formats._kinds import kind_of
-from geosar_cli.formats._maps import read_map
+from geosar_cli.formats._maps import Map, read_map
 from geosar_cli.formats._orbit_sources import orbit_from
-from geosar_cli.formats._tables import Sheet, read_any_sheet
+from geosar_cli.formats._tables import Sheet, column_name, read_any_sheet, read_sheet
 from geosar_cli.formats._text import printable
+from geosar_cli.geometry._radar_data import Slc
 from geosar_cli.orbit._time import DAY
 from geosar_cli.plotting import _tracks
 from geosar_cli.plotting._figure import STYLE, Panel
 from geosar_cli.plotting._maps import band_panel
+from geosar_cli.plotting._quality import line_panel, response_panels, spectrum_panel
+
+if TYPE_CHECKING:
+    from geosar_cli.imaging._quality import Quality
 
 _SHOWN = {
     "slc": ("slc",),
@@ -39,11 +45,47 @@ def panels_of(path: Path, wanted: Sequence[str] = ()) -> dict[str, Panel]:
     if kind == "table":
         return table_panels(read_any_sheet(path))
     found = read_map(path)
+    if kind == "slc" and (extras := {"spectrum", "response"} & set(wanted)):
+        return _image_panels(read_slc(path), found, [name for name in wanted if name in extras or name == "slc"])
+    if kind == "volume" and not wanted:
+        count = len(found.variable("level").values)
+        wanted = [
+            f"slc[{index}]"
+            for index in dict.fromkeys(np.linspace(0, count - 1, _MOST_BANDS).round().astype(int).tolist())
+        ]
     # An image's height is only the surface that it was focused on, so it yields to any other band asked for.
     asked = [name for name in wanted if name in found.bands]
     asked = [name for name in asked if name != "height" or kind not in _SHOWN] or asked
     names = asked or _SHOWN.get(kind) or list(found.bands)[:_MOST_BANDS]
     return {name: band_panel(found.grid, name, found.band(name), found.bands[name].units) for name in names}
+
+
+def _image_panels(image: Slc, found: Map, names: list[str]) -> dict[str, Panel]:
+    from geosar_cli.imaging._quality import measure_quality, power_spectrum
+
+    makers = {
+        "slc": lambda: band_panel(found.grid, "slc", image.values, ""),
+        "spectrum": lambda: spectrum_panel(*power_spectrum(image)),
+        "response": lambda: quality_panels(measure_quality(image))["response"],
+    }
+    return {name: makers[name]() for name in names}
+
+
+def quality_panels(quality: "Quality") -> dict[str, Panel]:
+    lobes = quality.lobes
+    return response_panels(lobes.values, lobes.axes, lobes.cuts, quality.expected.cuts if quality.expected else None)
+
+
+def column_panels(path: Path, x: str, ys: Sequence[str], by: str | None) -> dict[str, Panel]:
+    """Columns of any table against one of them."""
+    sheet = read_sheet(path, [column_name(name) for name in (x, *ys)])
+    groups = np.array([printable(cell) for cell in sheet.text(column_name(by))]) if by else None
+    return {
+        y: line_panel(
+            sheet.numbers(column_name(x)), sheet.numbers(column_name(y)), groups, (printable(x), printable(y))
+        )
+        for y in ys
+    }
 
 
 def table_panels(sheet: Sheet) -> dict[str, Panel]:
@@ -55,7 +97,7 @@ def table_panels(sheet: Sheet) -> dict[str, Panel]:
             return _tracks.access_panels(table, times)
         sheet.numbers("perpendicular_baseline_m")
         return _tracks.baseline_panels(table, seconds / DAY)
-    raise GeosarError("is a table that geosar has no picture for", sheet.path)
+    raise GeosarError("is a table that geosar has no picture for; name its columns with --x and --variable", sheet.path)
 
 
 def write_picture(path: Path, figure: Figure, history: str = "") -> None:

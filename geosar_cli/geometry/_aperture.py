@@ -71,12 +71,6 @@ class Aperture:
         mean, trend = combine_paths(columns_of(points), track.antennas(), weights)
         return mean.reshape(points.shape[:-1]), trend.reshape(points.shape[:-1])
 
-    def carrier(self, points: Array) -> Array:
-        """exp(j·range phase) at each point: the ramp that an SLC carries around every target."""
-        cycles = self.moments(points)[0] / self.wavelength
-        angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-        return np.cos(angle) + 1j * np.sin(angle)
-
     def gradients(self, points: Array) -> tuple[Array, Array]:
         """How both moments change as a point moves: (..., 3) each."""
         track, weights = self._quadrature
@@ -100,12 +94,25 @@ class Aperture:
         mean, trend = (axes @ gradient for gradient in self.gradients(point))
         return Spectrum(mean / self.wavelength, mean * self.bandwidth / LIGHT_SPEED, trend / self.wavelength)
 
+    def wavenumbers(self, point: Array, axes: Array) -> tuple[Array, Array]:
+        """Samples (n, 2) of that support along the true curve of the track, and their weights, which sum to one."""
+        pulses, band = ((np.arange(count) + 0.5) / count - 0.5 for count in (96 + int(40 * self.turn), 64))
+        track = self.at(pulses)
+        slopes = (unit(point - track.tx_position) + unit(point - track.rx_position)) @ axes.T
+        frequency = self.carrier_frequency + self.bandwidth * band
+        weights = np.outer(taper(self.window, band), taper(self.window, pulses))
+        return np.multiply.outer(frequency / LIGHT_SPEED, slopes).reshape(-1, 2), weights.ravel() / weights.sum()
+
+    @cached_property
+    def turn(self) -> float:
+        """Radians through which the track's heading turns, roughly."""
+        chords = unit(np.diff(self.track.tx_position[:: max(1, len(self.track) // 8)], axis=0))
+        return float(np.nansum(np.arccos(np.clip(dot(chords[1:], chords[:-1]), -1, 1))))
+
     @cached_property
     def _quadrature(self) -> tuple[Track, Array]:
         """Gauss nodes along the track, and the weights of both moments."""
-        chords = unit(np.diff(self.track.tx_position[:: max(1, len(self.track) // 8)], axis=0))
-        turn = np.nansum(np.arccos(np.clip(dot(chords[1:], chords[:-1]), -1, 1)))
-        count = 3 + int(2 * turn)
+        count = 3 + int(2 * self.turn)
         # Gauss's rule for the window as its weight, from the Lanczos recurrence.
         x = (np.arange(min(self.pulses, 512)) + 0.5) / min(self.pulses, 512) - 0.5
         root = np.sqrt(np.maximum(taper(self.window, x), 0))

@@ -10,8 +10,10 @@ from geosar_cli.geometry._earth import LIGHT_SPEED
 from geosar_cli.geometry._grid import Grid
 from geosar_cli.geometry._raster import drape
 from geosar_cli.geometry._track import Track
+from geosar_cli.orbit._orbit import Orbit
 from geosar_cli.orbit._time import Instant
-from geosar_cli.runtime._tiles import Array, Lazy, Sliceable, Window, padded
+from geosar_cli.runtime._fft import phasors
+from geosar_cli.runtime._tiles import Array, Lazy, Sliceable, Window, overlap, padded, whole
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,26 @@ class Echoes:
     def pulse_duration(self) -> float:
         return self.bandwidth / abs(self.chirp_rate) if self.chirp_rate else 0.0
 
+    def with_orbit(self, orbit: Orbit) -> "Echoes":
+        """The same echoes with the satellite's positions from another orbit. A fixed receiver stays."""
+        track = self.track
+        offsets = track.time - (track.centre - track.epoch)
+        sent = orbit.state(track.centre, offsets).position
+        if (apart := np.linalg.norm(sent - track.tx_position, axis=1).max()) > 1e5:
+            raise GeosarError(
+                f"the orbit is {apart / 1e3:.0f} km from the track in the echoes; is it this satellite's?"
+            )
+        track = replace(track, tx_position=sent)
+        if np.ptp(track.rx_position, axis=0).any():
+            heard = orbit.state(track.centre, offsets + track.window_delay)
+            track = replace(track, rx_position=heard.position, rx_velocity=heard.velocity)
+        return replace(self, track=track)
+
+    def part(self, index: int, count: int) -> "Echoes":
+        """One of `count` equal sub-apertures, counted from 1."""
+        span = float(np.ptp(self.track.time)) * len(self.track) / max(len(self.track) - 1, 1)
+        return self.cut(self.track.centre + span * ((index - 0.5) / count - 0.5), span / count)
+
     def cut(self, centre: Instant, duration: float) -> "Echoes":
         """The sub-aperture of `duration` seconds around `centre`, which must lie within the recording."""
         time = self.track.time - (centre - self.track.epoch)
@@ -79,7 +101,8 @@ class Slc:
 
     An image from another processor has neither `height` nor `aperture`. `notes` holds what a stage
     measured on the way, such as the offsets of a coregistration. `path_shift` is the two-way path, in
-    metres, by which resampling has brought each pixel's envelope forward.
+    metres, by which resampling has brought each pixel's envelope forward. A synthesized image has its other
+    passes as `partners`.
     """
 
     grid: Grid
@@ -88,6 +111,11 @@ class Slc:
     aperture: Aperture | None = None
     notes: dict[str, Array] = field(default_factory=dict)
     path_shift: Sliceable | None = None
+    partners: tuple[Aperture, ...] = ()
+
+    @property
+    def apertures(self) -> list[Aperture]:
+        return [self.aperture, *self.partners] if self.aperture else []
 
     def points(self, window: Window) -> Array:
         """ITRF positions of a window's pixels; NaN beyond the grid."""
@@ -97,8 +125,25 @@ class Slc:
             )
         return drape(self.grid, window, padded(self.height, window))
 
+    def points_around(self, window: Window) -> Array:
+        """As `points`, but with the surface carried on, level, beyond the grid and across its voids."""
+        assert self.height is not None
+        shared = overlap(window, whole(self.grid.shape))
+        height = np.pad(
+            self.height[shared],
+            [(a.start - b.start, b.stop - a.stop) for a, b in zip(shared, window, strict=True)],
+            mode="edge",
+        )
+        if (void := np.isnan(height)).any():
+            height[void] = 0 if void.all() else height[~void].mean()
+        return drape(self.grid, window, height)
+
     def carrier(self, window: Window) -> Array:
         """The range-phase ramp to take off before filtering, and put back after; ones without geometry."""
         if self.aperture is None:
             return np.ones((1, 1), np.complex64)
-        return self.aperture.carrier(self.points(window))
+        points = self.points(window)
+        cycles = sum(each.moments(points)[0] for each in self.apertures) / (
+            len(self.apertures) * self.aperture.wavelength
+        )
+        return phasors(np.asarray(cycles))

@@ -23,6 +23,10 @@ class Spectrum:
     azimuth_side: Array
 
     @property
+    def sides(self) -> Array:
+        return np.stack([self.range_side, self.azimuth_side], axis=-2)
+
+    @property
     def area(self) -> Array:
         """One over the area of a resolution cell."""
         return abs(_wedge(self.range_side, self.azimuth_side))
@@ -47,8 +51,9 @@ class Spectrum:
     def fractions(self, shift: Array) -> tuple[Array, Array]:
         """A difference of wavenumbers as multiples of the range side and the azimuth side."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            area = _wedge(self.range_side, self.azimuth_side)
-            return _wedge(shift, self.azimuth_side) / area, _wedge(self.range_side, shift) / area
+            area = _wedge(self.range_side, self.azimuth_side)[..., None]
+            first, second = ((side / area).astype(shift.dtype) for side in (self.range_side, self.azimuth_side))
+            return _wedge(shift, second), _wedge(first, shift)
 
 
 def _wedge(first: Array, second: Array) -> Array:

@@ -16,6 +16,7 @@ import numpy as np
 
 from geosar_cli.geometry._paths import CHUNK, all_paths, fill_paths
 from geosar_cli.imaging._profiles import Sampling
+from geosar_cli.imaging._resampling import SHARED_STRETCH
 from geosar_cli.runtime import _fft
 from geosar_cli.runtime._jit import kernel
 from geosar_cli.runtime._resources import memory_budget, parallel, spans
@@ -26,10 +27,10 @@ LARGEST_BEND = 2.0  # rad
 
 _PHASE_TOLERANCE = 3e-3  # rad, at the worst point and pulse
 _SERIES_TOLERANCE = 2e-3  # of the first term left out, at the worst point and pulse
-_LARGEST_STRETCH = 3e-4  # of `scale`: eight samples in a row share one interpolator
+_MANY_PULSES = 256  # which are worth dividing until they can be resampled the quick way
 _ANCHORS = 5
 _PROBES = 48
-_FEWEST_PULSES, _FEWEST_POINTS = 16, 128
+_FEWEST_PULSES, _FEWEST_POINTS = 8, 128
 
 # Rough nanoseconds, used only to choose between two ways of doing the same sum.
 _COST_OF_PAIR, _COST_OF_POINT, _COST_OF_SAMPLE, _COST_OF_CELL = 2.0, 50.0, 10.0, 15.0
@@ -136,7 +137,10 @@ def _factorise(sampling: Sampling, points: Array, probes: Array, pulses: slice) 
         paths -= weights @ basis
         scale, slope, bend, shear = _straightened(weights)
         stretch = abs(scale - 1).max()
-        if not stretch < min(_LARGEST_STRETCH, sampling.guard / 4 * sampling.wavelength / sampling.step):
+        if not stretch < min(
+            SHARED_STRETCH if len(antennas) > _MANY_PULSES else 0.01,
+            sampling.guard / 4 * sampling.wavelength / sampling.step,
+        ):
             return None, "pulses"
         mixing[:3] = shear @ mixing[:3]
         turn = math.pi / sampling.wavelength * abs(bend).max() * np.ptp(shear[2] @ basis)

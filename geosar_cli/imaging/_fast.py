@@ -147,7 +147,7 @@ def _project_directly(sampling: Sampling, patch: Patch, amplitudes: Array, recor
     def add(block: slice) -> None:
         pulses = _moved(block, patch.pulses.start)
         paths = all_paths(patch.points, sampling.antennas[pulses])
-        values = amplitudes * np.exp(-2j * np.pi * (paths / sampling.wavelength % 1))
+        values = amplitudes * _fft.phasors(-paths / sampling.wavelength).astype(complex)
         positions = (paths - sampling.start[pulses, None]) / sampling.step
         add_impulses(positions, values, interpolator(sampling.fill), record[pulses])
 

@@ -5,9 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from geosar_cli.runtime._jit import kernel, phasor
+from geosar_cli.runtime._jit import inline, kernel, phasor
 from geosar_cli.runtime._simd import LANES, load, repeat, store
 from geosar_cli.runtime._tiles import Array
+
+SHARED_STRETCH = 3e-4  # of the step, up to which eight samples in a row share one interpolator
 
 _PHASES = 2048
 
@@ -23,12 +25,16 @@ def interpolator(fill: float) -> Array:
 
 @kernel
 def resample(source: Array, starts: Array, steps: Array, taps: Array, out: Array) -> None:
-    """out[p, n] = source[p, starts[p] + n·steps[p]], for steps close to one; zero where the taps do not fit.
+    """out[p, n] = source[p, starts[p] + n·steps[p]]; zero where the taps do not fit.
 
     The rows of `out` are a multiple of eight long.
     """
     count, width = taps.shape[1], source.shape[1]
     for pulse in range(len(out)):
+        if abs(steps[pulse] - 1) > SHARED_STRETCH:
+            for n in range(out.shape[1]):
+                out[pulse, n] = _sample(source[pulse], starts[pulse] + n * steps[pulse], taps)
+            continue
         for first in range(0, out.shape[1], LANES):
             position = starts[pulse] + (first + 3.5) * steps[pulse] - 3.5
             whole = math.floor(position)
@@ -69,3 +75,26 @@ def add_impulses(positions: Array, values: Array, taps: Array, out: Array) -> No
             at = whole - (count // 2 - 1)
             for tap in range(max(0, -at), min(count, out.shape[1] - at)):
                 out[pulse, at + tap] += values[pulse, point] * weights[tap]
+
+
+@kernel
+def sample_pulses(rows: Array, positions: Array, cycles: Array, taps: Array) -> Array:
+    """Rows at fractional samples (pulse, point) that leave room for the taps, times exp(2πj·cycles)."""
+    out = np.empty(positions.shape, np.complex64)
+    for pulse in range(len(rows)):
+        for point in range(positions.shape[1]):
+            out[pulse, point] = _sample(rows[pulse], positions[pulse, point], taps) * phasor(cycles[pulse, point])
+    return out
+
+
+@inline
+def _sample(row: Array, position: float, taps: Array) -> complex:
+    whole = math.floor(position)
+    weights, at = taps[int((position - whole) * _PHASES + 0.5)], whole - (taps.shape[1] // 2 - 1)
+    real = imaginary = np.float32(0)
+    if 0 <= at <= len(row) - len(weights):
+        near = row[at:]
+        for tap in range(len(weights)):
+            real += near[tap].real * weights[tap]
+            imaginary += near[tap].imag * weights[tap]
+    return complex(real, imaginary)

@@ -34,7 +34,11 @@ def spectrum_of(image: Slc, window: Window) -> Spectrum:
 
 
 def warn_if_aliased(image: Slc, consequence: str) -> None:
-    if image.aperture is not None and (widest := spectrum_of(image, central(image.grid.shape, 1)).extent.max()) > 1.1:
+    if (
+        image.aperture is not None
+        and image.aperture.turn < 1
+        and (widest := spectrum_of(image, central(image.grid.shape, 1)).extent.max()) > 1.1
+    ):
         warn(
             f"the pixels are {widest:.2g} times too coarse for the resolution, so {consequence}; focus on a finer grid"
         )
@@ -66,6 +70,8 @@ def keep_common_band(reference: Slc, secondary: Slc) -> tuple[Slc, Slc]:
     Each is brought to baseband with the other's range phase and given the other's window. On a DEM the
     cut then follows the slope pixel by pixel.
     """
+    if any(image.partners or (image.aperture and image.aperture.turn > 1) for image in (reference, secondary)):
+        raise GeosarError("the common band is defined only for single passes along a fairly straight track")
     first, second = (spectrum_of(image, central(image.grid.shape, 512)) for image in (reference, secondary))
     if max(map(abs, first.fractions(second.centre - first.centre))) >= 1:
         raise GeosarError("the spectra of the two passes do not overlap, so they have no common band")

@@ -33,3 +33,11 @@ def forward2(values: Array) -> Array:
 
 def inverse2(values: Array) -> Array:
     return inverse(inverse(values, -1), -2)
+
+
+def phasors(cycles: Array) -> Array:
+    """exp(2πj·cycles) in single precision, which NumPy vectorises, reduced first in double."""
+    angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    values = np.empty(angle.shape, np.complex64)
+    values.real, values.imag = np.cos(angle), np.sin(angle)
+    return values

@@ -8,6 +8,7 @@ import numpy as np
 from geosar_cli.geometry._earth import LIGHT_SPEED, local_axes
 from geosar_cli.geometry._passes import Survey
 from geosar_cli.orbit._time import Instant
+from geosar_cli.runtime._fft import phasors
 from geosar_cli.runtime._jit import kernel, phasor
 from geosar_cli.runtime._resources import parallel, spans
 from geosar_cli.runtime._tiles import Array
@@ -79,8 +80,7 @@ class Delays:
         """The factor (pulse, frequency) at baseband frequencies, with the ionosphere's whole dispersion."""
         ratio = 1 + frequency * wavelength / LIGHT_SPEED
         cycles = (np.outer(self.ionosphere, 1 / ratio) - np.outer(self.troposphere, ratio)) / wavelength
-        angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-        return self.gain.reshape(-1, 1).astype(np.float32) * (np.cos(angle) + 1j * np.sin(angle))
+        return self.gain.reshape(-1, 1).astype(np.float32) * phasors(cycles)
 
 
 class _Screen:

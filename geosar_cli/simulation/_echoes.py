@@ -37,7 +37,7 @@ def simulate(
             field.require_cover(scene.grid, name)
     ground = Ground(scene, radar.bandwidth)
     # The site's own level is held too, so that an image can be focused there without knowing the terrain.
-    level = scene.grid.position(*outline(scene.grid, 3), survey.site.height_m)
+    level = scene.grid.position(*outline(scene.grid, 7), survey.site.height_m)
     bounds = np.vstack([ground.bounds(), level, scene.targets.position])
     track, sample_rate, samples = schedule(survey, time, recording, bounds)
     chirp_rate = radar.bandwidth / recording.pulse_duration if recording.pulse_duration else 0.0

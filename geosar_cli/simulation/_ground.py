@@ -56,7 +56,7 @@ class Ground:
 
     def bounds(self) -> Array:
         """Points (n, 3) on a box that holds all the ground."""
-        pixels = outline(self.lattice, 3)
+        pixels = outline(self.lattice, 7)
         return np.vstack([self.lattice.position(*pixels, height) for height in (self.lowest, self.highest)])
 
     def tiles(self) -> list[Window]:

@@ -32,6 +32,24 @@ def chart(grid: Grid) -> Raster:
     return _drawn(grid.refined(4), pattern)
 
 
+def scattered(grid: Grid, count: int) -> tuple[Array, Array]:
+    """Rows and columns spread evenly, but in no pattern, over the inner part of the grid."""
+    places = (0.5 + np.outer([0.7548776662, 0.5698402910], np.arange(count))) % 1
+    rows, columns = (0.15 + 0.7 * places) * np.array(grid.shape)[:, None]
+    return rows, columns
+
+
+def targets(grid: Grid, height: float, count: int, amplitude: float) -> dict[str, Array]:
+    """Equal point targets, the first in the middle."""
+    latitude, longitude = grid.geodetic(*scattered(grid, count))
+    return {
+        "latitude_deg": latitude,
+        "longitude_deg": longitude,
+        "height_m": np.full(count, height),
+        "amplitude": np.full(count, amplitude),
+    }
+
+
 def stations(scene: Scene, count: int) -> dict[str, Array]:
     """A square network that has measured the scene's whole displacement, with a millimetre of noise."""
     rows, columns = (

@@ -100,16 +100,37 @@ def test_the_deform3d_recipe_ranks_its_cases_and_cures_the_systematic_errors(mak
     out, _ = make("deform3d")
 
     def error(case, condition):
-        return math.hypot(*(figure(line, "RMSE") for line in (out / condition / f"{case}.score").read_text().splitlines()))
+        return math.hypot(
+            *(figure(line, "RMSE") for line in (out / condition / f"{case}.score").read_text().splitlines())
+        )
 
     right, left, sentinel = (error(case, "random") for case in ("right", "left", "sentinel"))
-    claim("deform3d: 3-D error with a left look over right looks only", left / right, most=1, note=f"{left:.3g} and {right:.3g} mm")
+    claim(
+        "deform3d: 3-D error with a left look over right looks only",
+        left / right,
+        most=1,
+        note=f"{left:.3g} and {right:.3g} mm",
+    )
     claim("deform3d: with a Sentinel-1 look over with a left look", sentinel / left, most=1, note=f"{sentinel:.3g} mm")
     for case in ("right", "left", "sentinel", "chosen"):
         note = f"Random {error(case, 'random'):.3g} mm, uncorrected {error(case, 'all'):.3g} mm"
-        claim(f"deform3d, {case}: corrected error over random errors alone", error(case, "corrected") / error(case, "random"), most=2, note=note)
+        claim(
+            f"deform3d, {case}: corrected error over random errors alone",
+            error(case, "corrected") / error(case, "random"),
+            most=2,
+            note=note,
+        )
     spans = []
     for look in ("a", "b", "c", "left", "view0", "view1", "view2"):
-        spoilt, clean = (read_bands(out / condition / f"{look}.los.tif")["displacement"] for condition in ("all", "random"))
+        spoilt, clean = (
+            read_bands(out / condition / f"{look}.los.tif")["displacement"] for condition in ("all", "random")
+        )
         spans.append(np.ptp(np.nanpercentile(spoilt - clean, [0.1, 99.9])))
-    claim("deform3d: median span of ramp and ionosphere in a look", np.median(spans), "m", least=0.3, most=1.7, note=f"{min(spans):.2f} to {max(spans):.2f} m")
+    claim(
+        "deform3d: median span of ramp and ionosphere in a look",
+        np.median(spans),
+        "m",
+        least=0.3,
+        most=1.7,
+        note=f"{min(spans):.2f} to {max(spans):.2f} m",
+    )

@@ -25,15 +25,28 @@ NAMES = ("east", "north", "up")
 def look(sight, noise=0.0, seed=0, grid=GRID):
     random = np.random.default_rng(seed)
     sigma = (noise or 1e-3) * random.uniform(0.3, 3, grid.shape)
-    return Look(grid, sight @ MOTION + bool(noise) * sigma * random.normal(size=grid.shape), sigma, *(np.full(grid.shape, part) for part in sight))
+    return Look(
+        grid,
+        sight @ MOTION + bool(noise) * sigma * random.normal(size=grid.shape),
+        sigma,
+        *(np.full(grid.shape, part) for part in sight),
+    )
 
 
 def test_errors_scatter_as_their_sigma_says_and_each_pixel_is_a_plain_least_squares(claim):
     looks = [look(sight, 0.002 * (1 + k), k) for k, sight in enumerate(SIGHTS)]
     layers = {name: values[:, :] for name, values in decompose(looks).layers.items()}
     for name, true in zip(NAMES, MOTION, strict=True):
-        claim(f"Error over sigma on synthetic looks, {name}", rms((layers[name] - true) / layers[f"{name}_sigma"]), least=0.95, most=1.05)
-    weights, observed = (np.array([each[7, 9] for each in values]) for values in ([1 / each.sigma for each in looks], [each.displacement for each in looks]))
+        claim(
+            f"Error over sigma on synthetic looks, {name}",
+            rms((layers[name] - true) / layers[f"{name}_sigma"]),
+            least=0.95,
+            most=1.05,
+        )
+    weights, observed = (
+        np.array([each[7, 9] for each in values])
+        for values in ([1 / each.sigma for each in looks], [each.displacement for each in looks])
+    )
     expected, misfit = np.linalg.lstsq(SIGHTS * weights[:, None], observed * weights)[:2]
     assert [layers[name][7, 9] for name in NAMES] == pytest.approx(expected, abs=1e-7)
     assert layers["residual"][7, 9] == pytest.approx(np.sqrt(misfit[0] / (weights @ weights)), rel=1e-3)
@@ -42,7 +55,12 @@ def test_errors_scatter_as_their_sigma_says_and_each_pixel_is_a_plain_least_squa
 
 def test_looks_on_other_grids_serve_wherever_they_are_valid():
     degrees = Grid("EPSG:4326", Affine(3e-4, 0, 114.27, 0, -3e-4, 30.53), (200, 100))  # the western half
-    looks = [look(SIGHTS[0]), look(SIGHTS[1], grid=GRID.coarsened((3, 3))), look(SIGHTS[2]), look(SIGHTS[3], grid=degrees)]
+    looks = [
+        look(SIGHTS[0]),
+        look(SIGHTS[1], grid=GRID.coarsened((3, 3))),
+        look(SIGHTS[2]),
+        look(SIGHTS[3], grid=degrees),
+    ]
     looks[2].displacement[:20] = np.nan
     layers = decompose(looks).layers
     assert layers["looks"][:, :][[5, 5, 100, 100], [10, 140, 10, 140]].tolist() == [3, 2, 4, 3]
@@ -84,7 +102,11 @@ def test_the_chosen_views_are_those_of_an_exhaustive_search(geosar, study, count
     chosen = sights(geosar(f"{access} --views {count}" + " --given known.tif" * given).stdout)
     assert len(chosen) == count
     best = min(map(error, combinations(sights(geosar(access).stdout), count)))
-    claim(f"3-D error of {count} chosen views{' and a given look' * given}, over the exhaustive best", error(chosen) / best, most=1.05)
+    claim(
+        f"3-D error of {count} chosen views{' and a given look' * given}, over the exhaustive best",
+        error(chosen) / best,
+        most=1.05,
+    )
 
 
 def test_north_anatolia_moves_east_as_gnss_says(geosar, data, claim):
@@ -97,4 +119,9 @@ def test_north_anatolia_moves_east_as_gnss_says(geosar, data, claim):
     east = 1e3 * support.read_bands("enu.tif")["east"]
     known = np.isfinite(east + gnss)
     note = f"Scatter {np.std((east - gnss)[known]):.1f} mm a year"
-    claim("Correlation with GNSS of east from two real LiCSAR frames", np.corrcoef(east[known], gnss[known])[0, 1], least=0.85, note=note)
+    claim(
+        "Correlation with GNSS of east from two real LiCSAR frames",
+        np.corrcoef(east[known], gnss[known])[0, 1],
+        least=0.85,
+        note=note,
+    )

@@ -22,20 +22,32 @@ TIMES = [EPOCH + 3600 * hours for hours in (5.3, 8.5, 15.2)]
 
 
 def look_of(watch, time, scene, method="omrd", looks=5, snr_db=None, **options):
-    first, second = (support.image_of(watch, each, scene, snr_db=snr_db) for each in select_passes(watch, time, [1], method))
+    first, second = (
+        support.image_of(watch, each, scene, snr_db=snr_db) for each in select_passes(watch, time, [1], method)
+    )
     return measure_displacement(unwrap(form_interferogram(first, second, looks=looks)), **options)
 
 
 def test_point_targets_give_their_motion_from_left_and_right(claim):
     grid, watch, motion = Grid.around(SITE, 600, 10), survey(SITE), (0.02, -0.007, 0.011)
-    scene = Scene(grid, targets=Targets(grid.position(30, 30)[None], np.ones(1)), epoch=EPOCH + 86400, motion=Motion(uniform=motion, days=0))
+    scene = Scene(
+        grid,
+        targets=Targets(grid.position(30, 30)[None], np.ones(1)),
+        epoch=EPOCH + 86400,
+        motion=Motion(uniform=motion, days=0),
+    )
     assert [watch.view(time).looks_right for time in TIMES] == [True, True, False]
     looks = [look_of(watch, time, scene, looks=1) for time in TIMES]
     for look, time in zip(looks, TIMES, strict=True):
         sight = support.east_north_up(SITE) @ (watch.orbit.state(time).position - SITE.position)
         assert look.displacement[:, :][30, 30] == pytest.approx(motion @ sight / np.linalg.norm(sight), abs=3e-5)
     found = [decompose(looks).layers[name][:, :][30, 30] for name in ("east", "north", "up")]
-    claim("Worst component of a point target's motion, from left and right looks", 1e3 * abs(np.subtract(found, motion)).max(), "mm", most=0.1)
+    claim(
+        "Worst component of a point target's motion, from left and right looks",
+        1e3 * abs(np.subtract(found, motion)).max(),
+        "mm",
+        most=0.1,
+    )
 
 
 def test_sigma_holds_through_the_whole_chain(claim):
@@ -46,13 +58,31 @@ def test_sigma_holds_through_the_whole_chain(claim):
     truth = true_state(watch, EPOCH + 1.2 * 86400, scene)
     for name in ("east", "north", "up"):
         error = result.layers[name][:, :] - Raster(grid, truth[name]).on(result.grid).values[:, :]
-        claim(f"Error over sigma from echoes, {name}", rms(error / result.layers[f"{name}_sigma"][:, :]), least=0.7, most=1.3)
+        claim(
+            f"Error over sigma from echoes, {name}",
+            rms(error / result.layers[f"{name}_sigma"][:, :]),
+            least=0.7,
+            most=1.3,
+        )
 
 
 def test_omrd_measures_a_days_motion_better_than_zero_doppler(claim):
-    scene = Scene(Grid.around(PAPER_SITE, 3000, 10), backscatter=0.1, epoch=PERIGEE + 9999, motion=Motion(uniform=(0, 0, 0.01), days=0))
-    zdc, omrd = (rms(look_of(survey(), PERIGEE, scene, method, 10, 10).displacement[:, :] - 0.00866) for method in ("zdc", "omrd"))
-    claim("Displacement error one day apart, OMRD over ZDC", omrd / zdc, most=1, note=f"{1e3 * omrd:.2f} and {1e3 * zdc:.2f} mm. Hu and others have 0.9 and 1.6")
+    scene = Scene(
+        Grid.around(PAPER_SITE, 3000, 10),
+        backscatter=0.1,
+        epoch=PERIGEE + 9999,
+        motion=Motion(uniform=(0, 0, 0.01), days=0),
+    )
+    zdc, omrd = (
+        rms(look_of(survey(), PERIGEE, scene, method, 10, 10).displacement[:, :] - 0.00866)
+        for method in ("zdc", "omrd")
+    )
+    claim(
+        "Displacement error one day apart, OMRD over ZDC",
+        omrd / zdc,
+        most=1,
+        note=f"{1e3 * omrd:.2f} and {1e3 * zdc:.2f} mm. Hu and others have 0.9 and 1.6",
+    )
 
 
 @pytest.mark.parametrize("aligned", [True, pytest.param(False, id="as focused")])
@@ -63,7 +93,10 @@ def test_split_spectrum_removes_a_metre_of_ionosphere_and_keeps_the_motion(align
     screen = Ionosphere(15, variation=5.0 if aligned else 0.25, scale=30e3)
     scene = Scene(grid, backscatter=0.1, epoch=PERIGEE + 9999, motion=motion, ionosphere=screen)
     times = select_passes(watch, PERIGEE, [1])
-    first, second = (support.image_of(watch, time, each, snr_db=20) for time, each in zip(times, (replace(scene, ionosphere=Ionosphere(15)), scene), strict=True))
+    first, second = (
+        support.image_of(watch, time, each, snr_db=20)
+        for time, each in zip(times, (replace(scene, ionosphere=Ionosphere(15)), scene), strict=True)
+    )
     second = coregister(first, second)[0] if aligned else second
     phase = unwrap(form_interferogram(first, second, looks=6))
     corrected = correct_ionosphere(first, second, phase)
@@ -71,7 +104,11 @@ def test_split_spectrum_removes_a_metre_of_ionosphere_and_keeps_the_motion(align
     before, after = (measure_displacement(each).displacement[:, :] - truth for each in (phase, corrected))
     if aligned:
         assert np.nanmax(before) - np.nanmin(before) > 1
-        claim(f"Share of a smooth screen of {np.nanmax(before) - np.nanmin(before):.1f} m that split-spectrum removes", 1 - np.nanstd(after) / np.nanstd(before), least=0.9)
+        claim(
+            f"Share of a smooth screen of {np.nanmax(before) - np.nanmin(before):.1f} m that split-spectrum removes",
+            1 - np.nanstd(after) / np.nanstd(before),
+            least=0.9,
+        )
     assert np.nanstd(after) < 2.5 * rms(measure_displacement(corrected).sigma[:, :])
     assert np.nanstd(after) < np.nanstd(before) / 3
     with pytest.raises(GeosarError, match="in this order"):
@@ -104,7 +141,11 @@ def test_gnss_fixes_the_ramp_though_one_station_is_wrong_and_one_is_outside():
     motion[3] += 0.1
     rows[0] = 150
     with pytest.warns(GeosarWarning, match="1 of the 24"):
-        look = measure_displacement(made_up(BOWL + RAMP), deramp="quadratic", stations=Stations(*GRID.geodetic(rows, columns), motion, 1e-4 + 0 * motion))
+        look = measure_displacement(
+            made_up(BOWL + RAMP),
+            deramp="quadratic",
+            stations=Stations(*GRID.geodetic(rows, columns), motion, 1e-4 + 0 * motion),
+        )
     assert rms((look.displacement[:, :] - BOWL) / look.sigma[:, :]) == pytest.approx(1, abs=0.25)
     assert rms(look.displacement[:, :] - BOWL) < 0.0015
 
@@ -119,7 +160,11 @@ def test_the_reference_is_zero_and_other_components_are_masked():
 
 def test_the_commands_follow_a_motion_raster_and_write_its_truth(geosar, study):
     grid = Mission(Path("m.toml")).grid()
-    layers = {"up": 0.03 * (grid.x > grid.x.mean()) + np.zeros(grid.shape), "east": np.zeros(grid.shape), "north": np.zeros(grid.shape)}
+    layers = {
+        "up": 0.03 * (grid.x > grid.x.mean()) + np.zeros(grid.shape),
+        "east": np.zeros(grid.shape),
+        "north": np.zeros(grid.shape),
+    }
     write_motion(Path("enu.tif"), Motion3d(grid, layers, "m"))
     (study / "m.toml").write_text(support.MISSION + '[motion]\nraster = "enu.tif"\ndays = 2\n')
     geosar(f"omrd-select orbit.nc -m m.toml --time {PERIGEE} --after 1 -o p.csv")
@@ -134,4 +179,6 @@ def test_the_commands_follow_a_motion_raster_and_write_its_truth(geosar, study):
     geosar("plot los.tif c.nc t1.tif -o a.png")
     expected = 0.015 * 0.9974 * np.cos(np.radians(30))
     assert read_look("los.tif").displacement[:, 12:].mean() == pytest.approx(expected, abs=0.001)
-    assert (support.read_bands("t1.tif")["displacement"] - support.read_bands("t0.tif")["displacement"]).max() == pytest.approx(expected, abs=1e-5)
+    assert (
+        support.read_bands("t1.tif")["displacement"] - support.read_bands("t0.tif")["displacement"]
+    ).max() == pytest.approx(expected, abs=1e-5)

@@ -6,7 +6,7 @@ from sarkit.verification import CphdConsistency
 
 from geosar_cli.formats import read_echoes, read_slc
 from geosar_cli.geometry import Grid, Place
-from geosar_cli.imaging._focus import focus_points
+from geosar_cli.imaging._points import focus_points
 from geosar_cli.imaging._profiles import compress
 from tests import support
 from tests.formats.cphd_writer import SITE, write_cphd

@@ -9,7 +9,13 @@ from tests.support import write_raster
 
 GRID = Grid("EPSG:32611", Affine(80, 0, 4e5, 0, -80, 39e5), (6, 8))
 # An ascending, right-looking pass: 39° of incidence, with the satellite a little south of west.
-SIGHT = np.array([-np.sin(np.radians(39)) * np.cos(np.radians(10)), -np.sin(np.radians(39)) * np.sin(np.radians(10)), np.cos(np.radians(39))])
+SIGHT = np.array(
+    [
+        -np.sin(np.radians(39)) * np.cos(np.radians(10)),
+        -np.sin(np.radians(39)) * np.sin(np.radians(10)),
+        np.cos(np.radians(39)),
+    ]
+)
 HYP3 = "S1AA_20190704T135158_20190716T135159_VVP012_INT80_G_ueF_74C2"
 
 
@@ -35,7 +41,13 @@ def test_licsar_is_millimetres_and_a_velocity_can_become_a_displacement(geosar):
 
 
 def test_hyp3_angles_are_radians_from_the_horizontal_and_from_east(geosar):
-    values = {"lv_theta": np.radians(51), "lv_phi": np.radians(-170), "los_disp": 0.03, "corr": 0.8, "unw_phase": -0.03 * 4 * np.pi / 0.055466}
+    values = {
+        "lv_theta": np.radians(51),
+        "lv_phi": np.radians(-170),
+        "los_disp": 0.03,
+        "corr": 0.8,
+        "unw_phase": -0.03 * 4 * np.pi / 0.055466,
+    }
     save(**{f"{HYP3}_{name}": value for name, value in values.items()})
     geosar("import . --from hyp3 -o los.tif")
     assert 1e-4 < check(0.03, "m") < 2e-3
@@ -46,15 +58,27 @@ def test_hyp3_angles_are_radians_from_the_horizontal_and_from_east(geosar):
 
 
 def test_mintpy_angles_are_degrees_anticlockwise_from_north(geosar):
-    notes = {"X_FIRST": "400000", "Y_FIRST": "3900000", "X_STEP": "80", "Y_STEP": "-80", "UTM_ZONE": "11N", "UNIT": "m/year"}
-    for name, layers in {"velocity": {"velocity": 0.01, "velocityStd": 0.001}, "geometryGeo": {"incidenceAngle": 39, "azimuthAngle": 100}}.items():
+    notes = {
+        "X_FIRST": "400000",
+        "Y_FIRST": "3900000",
+        "X_STEP": "80",
+        "Y_STEP": "-80",
+        "UTM_ZONE": "11N",
+        "UNIT": "m/year",
+    }
+    for name, layers in {
+        "velocity": {"velocity": 0.01, "velocityStd": 0.001},
+        "geometryGeo": {"incidenceAngle": 39, "azimuthAngle": 100},
+    }.items():
         with h5py.File(f"{name}.h5", "w") as file:
             file.attrs.update(notes)
             file.update({key: np.full(GRID.shape, value, "f4") for key, value in layers.items()})
     geosar("import velocity.h5 geometryGeo.h5 --from mintpy -o los.tif")
     assert check(0.01, "m year-1") == pytest.approx(0.001)
     save(velocity=0.02, incidenceAngle=39.0, azimuthAngle=100.0)
-    assert "assumed" in geosar("import velocity.tif incidenceAngle.tif azimuthAngle.tif --from mintpy -o los.tif").stderr
+    assert (
+        "assumed" in geosar("import velocity.tif incidenceAngle.tif azimuthAngle.tif --from mintpy -o los.tif").stderr
+    )
     check(0.02, "m year-1")
 
 

@@ -28,7 +28,9 @@ def test_the_volume_source_is_the_sum_of_its_blocks():
 def test_coherence_falls_with_time_as_equation_25_says():
     orbit, times = place_passes(survey(), PERIGEE, [(0, 0)] * 12, interval=86400)
     scene = Scene(Grid.around(PAPER_SITE, 2500, 10), backscatter=0.1, decorrelation=Decorrelation(3 * 86400, 0.9, 0.3))
-    first, *later = (support.image_of(replace(survey(), orbit=orbit), times[day], scene).values for day in (0, 1, 3, 12))
+    first, *later = (
+        support.image_of(replace(survey(), orbit=orbit), times[day], scene).values for day in (0, 1, 3, 12)
+    )
     expected = 0.6 * np.exp(-np.array([1, 3, 12]) / 3) + 0.3
     assert [support.coherence(first, each) for each in later] == pytest.approx(expected, abs=0.02)
 
@@ -65,7 +67,9 @@ def test_clutter_gets_the_atmosphere_that_single_targets_get(monkeypatch):
 def test_turbulence_has_von_karmans_structure_function_and_scintillation_has_its_indices():
     random = np.random.default_rng(1)
     points = PAPER_SITE.position + random.uniform(-2e5, 2e5, (20000, 2)) @ AXES[:2]
-    sky = Sky(survey(), PERIGEE, Ionosphere(scintillation=0.4, s4=0.3), Troposphere(turbulence=0.01, outer_scale=50e3), 0)
+    sky = Sky(
+        survey(), PERIGEE, Ionosphere(scintillation=0.4, s4=0.3), Troposphere(turbulence=0.01, outer_scale=50e3), 0
+    )
     here, near, far = (sky.delays(points + step * AXES[0], np.zeros(1)) for step in (0, 250, 1000))
     assert here.troposphere.std() == pytest.approx(2 * 0.01 / np.cos(np.radians(30)), rel=0.1)
     growth = np.var(far.troposphere - here.troposphere) / np.var(near.troposphere - here.troposphere)
@@ -79,7 +83,8 @@ def test_turbulence_has_von_karmans_structure_function_and_scintillation_has_its
 def test_an_orbit_error_changes_the_recorded_track_along_its_axes_and_not_the_echoes():
     scene = Scene(Grid.around(SQUINTED_SITE, 500, 10), backscatter=0.1)
     true, believed = (
-        echoes_of(survey(SQUINTED_SITE), EQUATOR, scene, orbit_error=error) for error in (None, OrbitError((1, 2, 3), (86.4, 0, 0)))
+        echoes_of(survey(SQUINTED_SITE), EQUATOR, scene, orbit_error=error)
+        for error in (None, OrbitError((1, 2, 3), (86.4, 0, 0)))
     )
     assert np.array_equal(true.samples, believed.samples)
     state = support.paper_orbit().state(true.track.epoch, true.track.time[-1])

@@ -1,0 +1,102 @@
+"""The slowly varying phase between passes, from the wavenumbers that they share."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from geosar_cli.geometry._radar_data import Slc
+from geosar_cli.geometry._raster import bilinear
+from geosar_cli.imaging._mosaic import Mosaic
+from geosar_cli.imaging._pieces import HALO, Piece
+from geosar_cli.insar._band import frequencies, spectrum_of
+from geosar_cli.insar._smoothing import FWHM_IN_SIGMAS, block_sum, blur, unit_phasors
+from geosar_cli.runtime import _fft
+from geosar_cli.runtime._reports import progress
+from geosar_cli.runtime._resources import parallel
+from geosar_cli.runtime._tiles import Array, Window, windows
+
+LEAST_OVERLAP = 0.005
+
+_CELL = 16  # pixels along a cell of the lattice of phases
+_DEFAULT_WIDTH = 100  # pixels
+
+
+class Alignment:
+    """Each pass's phase against the first, on a lattice of cells."""
+
+    def __init__(self, images: Sequence[Slc], block: int, smooth: float | None) -> None:
+        grid = images[0].grid
+        shape = tuple(-(-size // block) * block for size in grid.shape)
+        sums = {
+            pair: np.zeros((shape[0] // _CELL, shape[1] // _CELL), np.complex64)
+            for pair in combinations(range(len(images)), 2)
+        }
+
+        def measure(window: Window) -> None:
+            cells = tuple(slice(part.start // _CELL, part.stop // _CELL) for part in window)
+            for pair, product in _overlap_products(images, window).items():
+                sums[pair][cells] = block_sum(product, (_CELL, _CELL))
+
+        for rows in progress(windows(shape, (block, shape[1])), "aligning"):
+            parallel(measure, [(rows[0], columns) for _, columns in windows((1, shape[1]), (1, block))])
+        down, across = (
+            (smooth / step if smooth else _DEFAULT_WIDTH) / FWHM_IN_SIGMAS / _CELL for step in grid.spacing()
+        )
+        # Where a pair has little signal, the whole scene's phase prevails.
+        links = {
+            pair: blur(values, (down, across)) + 1e-3 * values.mean() for pair, values in sums.items() if values.any()
+        }
+        self.phasors = _synchronised(links, len(images), sums[0, 1].shape)
+
+    def at(self, index: int, window: Window) -> Array:
+        """exp(j·phase) of one pass at the pixels of a window."""
+        rows, columns = (np.mgrid[window] + 0.5) / _CELL - 0.5
+        real, imaginary = (
+            bilinear(part, rows, columns) for part in (self.phasors[index].real, self.phasors[index].imag)
+        )
+        return unit_phasors((real + 1j * imaginary).astype(np.complex64))
+
+
+def _overlap_products(images: Sequence[Slc], window: Window) -> dict[tuple[int, int], Array]:
+    """first × conj(second) of each pair that overlaps, in their common band alone."""
+    mosaic = Mosaic([spectrum_of(image, window) for image in images])
+    pieces = [Piece.of(image, window) for image in images]
+    spectra = [_fft.forward2(piece.baseband) for piece in pieces]
+    frequency, core = frequencies(spectra[0].shape).astype(np.float32), (slice(HALO, -HALO),) * 2
+    products = {}
+    for pair in combinations(range(len(images)), 2):
+        if mosaic.overlaps[pair] >= LEAST_OVERLAP:
+            first, second = (
+                _fft.inverse2(spectra[k] * _common(mosaic, k, pair, frequency))[core] * pieces[k].carrier[core]
+                for k in pair
+            )
+            products[pair] = first * second.conj()
+    return products
+
+
+def _common(mosaic: Mosaic, own: int, pair: tuple[int, int], frequency: Array) -> Array:
+    """A smooth weight that is zero wherever either pass has no signal."""
+    weight = np.ones(frequency.shape[:2], np.float32)
+    for spectrum in (mosaic.spectra[k] for k in pair):
+        shifted = frequency + (mosaic.spectra[own].centre - spectrum.centre).astype(np.float32)
+        for side in spectrum.fractions(shifted):
+            weight *= np.clip(20 * (0.5 - abs(side)), 0, 1)
+    return weight
+
+
+def _synchronised(links: dict[tuple[int, int], Array], count: int, shape: tuple[int, ...]) -> Array:
+    """The phasors that agree best with every link: grown along the strongest, then each set by its neighbours."""
+    links = links | {(second, first): values.conj() for (first, second), values in links.items()}
+    strength = {pair: float(abs(values).sum()) for pair, values in links.items()}
+    phasors, known = np.ones((count, *shape), np.complex64), {0}
+    while frontier := [pair for pair in links if pair[0] not in known and pair[1] in known]:
+        new, old = max(frontier, key=strength.__getitem__)
+        phasors[new] = unit_phasors(links[new, old]) * phasors[old]
+        known.add(new)
+    for _ in range(10):
+        for own in sorted(known - {0}):
+            phasors[own] = unit_phasors(
+                np.sum([values * phasors[other] for (first, other), values in links.items() if first == own], axis=0)
+            )
+    return phasors

@@ -1,0 +1,222 @@
+"""One sharper image from several passes, after Chen and others' spatial spectrum synthesis."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry._earth import local_axes
+from geosar_cli.geometry._radar_data import Slc
+from geosar_cli.geometry._raster import Raster
+from geosar_cli.geometry._windows import taper
+from geosar_cli.imaging._alignment import LEAST_OVERLAP, Alignment
+from geosar_cli.imaging._mosaic import APODIZATIONS, Mosaic, connected
+from geosar_cli.imaging._pieces import HALO, Piece
+from geosar_cli.imaging._response import Lobes
+from geosar_cli.insar._band import spectrum_of, warn_if_aliased
+from geosar_cli.insar._interfere import require_partners
+from geosar_cli.runtime import _fft
+from geosar_cli.runtime._resources import memory_budget, parallel
+from geosar_cli.runtime._tiles import Array, Window, central, extent, inside, overlap, tiled, widened, windows
+
+_BLOCKS = (448, 192, 96)  # pixels; with the halo, each is a quick FFT
+_BLEND = 8  # pixels either side of the border between two small blocks
+_STEADY = 0.02  # of a side: how far the spectra may wander within a block
+_FULLEST = 0.8  # of the fine grid's band
+_FILTER_NODES = 129
+
+
+def synthesize(
+    images: Sequence[Slc],
+    *,
+    window: str = "none",
+    apodize: bool = False,
+    align: bool = True,
+    smooth: float | None = None,
+    dem_error: float = 5.0,
+) -> Slc:
+    """The image of the passes' joint spectrum, on a finer grid; a target keeps its amplitude.
+
+    `align` removes the phase between passes, smoothed over `smooth` metres. `apodize` lowers the sidelobes
+    of a gapped spectrum without widening the main lobe, and is not linear. The result's `notes` hold the
+    predicted gains, and the amplitude that a target loses if the DEM is `dem_error` metres off.
+    """
+    if len(images) < 2:
+        raise GeosarError("synthesis needs two passes or more")
+    for image in images:
+        if image.aperture is None or image.partners:
+            raise GeosarError("synthesis needs images straight from `geosar focus`, which carry their geometry")
+        require_partners(images[0], image)
+    grid = images[0].grid
+    mosaic = Mosaic([spectrum_of(image, central(grid.shape, 64)) for image in images])
+    if not (reached := connected(mosaic.overlaps >= LEAST_OVERLAP)).all():
+        apart = ", ".join(str(k + 1) for k in np.flatnonzero(~reached))
+        raise GeosarError(
+            f"the spectra do not touch: image {apart} shares no wavenumbers with the first or its neighbours; "
+            "`geosar synthesis-select` picks passes that do"
+        )
+    warn_if_aliased(images[0], "the spectra overlap themselves")
+    block, widest = _plan(images)
+    factor = math.ceil(widest / _FULLEST * (2 if apodize else 1))
+    maker = _Maker(images, Alignment(images, block, smooth) if align else None, window, apodize, block, factor)
+
+    fine = grid.refined(factor)
+    side = block * max(1, min(896, int(math.sqrt(memory_budget() / 100) / factor)) // block)
+    layers = tiled(fine.shape, (side * factor, side * factor), maker.tile, slc=np.complex64, height=np.float32)
+    reference, *partners = (replace(image.aperture, window=window) for image in images if image.aperture)
+    return Slc(
+        fine,
+        layers["slc"],
+        layers["height"],
+        reference,
+        _predictions(images, window, dem_error),
+        partners=tuple(partners),
+    )
+
+
+def _plan(images: Sequence[Slc]) -> tuple[int, float]:
+    """The largest block within which the spectra stay put, and the most cycles a pixel that they span together."""
+    shape = images[0].grid.shape
+    widest = 0.0
+    for block in _BLOCKS:
+        blocks, wander = windows(shape, (block, block)), []
+        for window in blocks[:: max(1, len(blocks) // 7)]:
+            whole_block = Mosaic([spectrum_of(image, window) for image in images])
+            widest = max(widest, 2 * abs(whole_block.corners).max())
+            for part in windows(extent(window), (64, 64))[::5]:
+                rows, columns = (slice(a.start + b.start, a.stop + b.start) for a, b in zip(part, window, strict=True))
+                local = Mosaic([spectrum_of(image, (rows, columns)) for image in images])
+                wander.append(np.max(np.abs(whole_block.spectra[0].fractions(local.corners - whole_block.corners))))
+                widest = max(widest, 2 * abs(local.corners).max())
+        if np.max(wander) < _STEADY:
+            break
+    return block, widest
+
+
+@dataclass(frozen=True)
+class _Maker:
+    images: Sequence[Slc]
+    alignment: Alignment | None
+    window: str
+    apodize: bool
+    block: int
+    factor: int
+
+    def tile(self, part: Window) -> dict[str, Array]:
+        # Large blocks are used only where the filter hardly changes, and need no blending.
+        rim, factor = (0 if self.block == _BLOCKS[0] else _BLEND), self.factor
+        starts = [
+            range(
+                max(span.start // factor - rim, 0) // self.block * self.block,
+                min(span.stop // factor + rim, size),
+                self.block,
+            )
+            for span, size in zip(part, self.images[0].grid.shape, strict=True)
+        ]
+        cores = [
+            (slice(row, row + self.block), slice(column, column + self.block))
+            for row in starts[0]
+            for column in starts[1]
+        ]
+        image = np.zeros(extent(part), np.complex64)
+        for core, values in zip(cores, parallel(lambda core: self._block(core, rim), cores), strict=True):
+            rows, columns = (slice(span.start * factor, span.stop * factor) for span in widened(core, rim))
+            shared = overlap((rows, columns), part)
+            image[inside(shared, part)] += values[inside(shared, (rows, columns))]
+        first = self.images[0]
+        assert first.height is not None
+        rows, columns = (np.mgrid[part] + 0.5) / factor - 0.5
+        return {"slc": image, "height": Raster(first.grid, first.height).sample(rows, columns)}
+
+    def _block(self, core: Window, rim: int) -> Array:
+        mosaic = Mosaic([spectrum_of(image, core) for image in self.images])
+        names = [self.window, *APODIZATIONS] if self.apodize else [self.window]
+        side = (self.block + 2 * rim) * self.factor
+        versions, valid = np.zeros((len(names), side, side), np.complex64), np.ones((self.block + 2 * HALO,) * 2, bool)
+        scales = [1 / (mosaic.parts(name).sum() or np.inf) for name in names]
+        for index, image in enumerate(self.images):
+            piece = Piece.of(image, core)
+            if self.alignment:
+                piece.baseband[:] *= self.alignment.at(index, widened(core, HALO)).conj()
+            spectrum = _fft.forward2(piece.baseband)
+            for version, name, scale in zip(versions, names, scales, strict=True):
+                piece.add_refined(
+                    spectrum * _filter(mosaic, index, image, name, scale, len(spectrum)), self.factor, rim, version
+                )
+            valid &= piece.valid
+        values = _least(versions) if self.apodize else versions[0]
+        if not (valid := valid[(slice(HALO - rim, rim - HALO),) * 2]).all():
+            values[~valid.repeat(self.factor, 0).repeat(self.factor, 1)] = complex(np.nan, np.nan)
+        if rim:
+            rise = np.minimum((np.arange(side) + 0.5) / (2 * rim * self.factor), 1).astype(np.float32)
+            down, across = (
+                (rise if span.start else 1) * (rise[::-1] if span.stop < size else np.ones_like(rise))
+                for span, size in zip(core, self.images[0].grid.shape, strict=True)
+            )
+            values *= np.outer(down, across)
+        return values
+
+
+def _filter(mosaic: Mosaic, index: int, image: Slc, window: str, scale: float, size: int) -> Array:
+    """A pass's share of the joint window, with its own window undone. It is smooth, so a lattice of it does."""
+    assert image.aperture
+    own, steps = mosaic.spectra[index], np.linspace(-0.5, 0.5, _FILTER_NODES)
+    offsets = np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1)
+    sides = own.fractions(offsets)
+    weights = mosaic.weights(window, index, offsets) * scale
+    weights /= np.maximum(taper(image.aperture.window, sides[0]) * taper(image.aperture.window, sides[1]), 0.02)
+    # Let down to nothing between the spectrum's edge and the Nyquist frequency.
+    beyond = np.maximum(np.maximum(abs(sides[0]), abs(sides[1])) - 0.5, 0) * own.extent.min()
+    weights *= np.sin(np.pi / 2 * (edge := 0.5 - abs(offsets).max(axis=-1) + 1e-9) / (edge + beyond)) ** 2
+    basis = np.maximum(1 - abs(np.subtract.outer(np.fft.fftfreq(size), steps)) / (steps[1] - steps[0]), 0).astype(
+        np.float32
+    )
+    return basis @ weights.astype(np.float32) @ basis.T
+
+
+def _least(versions: Array) -> Array:
+    """At each pixel the smallest value on the way from the first image to any of the others.
+
+    On a main lobe that is the first, which is narrowest. On a sidelobe some mixture cancels.
+    """
+    sharp = least = versions[0]
+    for tapered in versions[1:]:
+        step = tapered - sharp
+        mixed = sharp + step * np.clip(-(sharp * step.conj()).real / (abs(step) ** 2 + np.finfo(np.float32).tiny), 0, 1)
+        least = np.where(abs(mixed) < abs(least), mixed, least)
+    return least
+
+
+def _predictions(images: Sequence[Slc], window: str, dem_error: float) -> dict[str, Array]:
+    """For level ground in the middle of the image, against the first pass with the same window."""
+    first = images[0]
+    assert first.height is not None
+    height = float(np.nan_to_num(np.fmax.reduce(first.height[central(first.grid.shape, 3)], axis=None)))
+    point = first.grid.position(*first.grid.middle, height)
+    axes, apertures = local_axes(point), [image.aperture for image in images if image.aperture]
+    mosaic = Mosaic([each.spectrum(point, axes[:2]) for each in apertures])
+    reach = 3 * np.linalg.inv(mosaic.spectra[0].sides).T
+    single, joint = (
+        Lobes.of(each.response(window, 24), np.zeros(2), reach).figures()
+        for each in (Mosaic(mosaic.spectra[:1]), mosaic)
+    )
+    notes = {
+        f"{name.partition('_')[0]}_gain": single[name] / joint[name]
+        for name in ("range_width_m", "azimuth_width_m", "cell_area_m2")
+    }
+    # A target that stands too high is imaged where the first pass has the same range and Doppler.
+    unseen = np.cross(*apertures[0].gradients(point))
+    cycles = (
+        np.array([each.gradients(point)[0] @ unseen for each in apertures])
+        / (unseen @ axes[2])
+        / apertures[0].wavelength
+    )
+    parts = mosaic.parts(window)
+    notes |= {
+        "hull_gain": mosaic.hull_gain(),
+        "dem_error": dem_error,
+        "amplitude_loss": 1 - abs(parts @ np.exp(2j * np.pi * cycles * dem_error)) / parts.sum(),
+    }
+    return {name: np.array(value) for name, value in notes.items()}

@@ -1,0 +1,248 @@
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from geosar_cli.deformation import measure_displacement
+from geosar_cli.formats import Mission, read_echoes, read_scene, read_slc
+from geosar_cli.geometry import Grid, Place, Raster
+from geosar_cli.imaging import focus, focus_stack, measure_quality
+from geosar_cli.imaging._quality import measure_stack
+from geosar_cli.insar import form_interferogram, unwrap
+from geosar_cli.orbit import propagate
+from geosar_cli.simulation import Ionosphere, OrbitError, Scene, Targets, _shapes
+from geosar_cli.simulation._truth import true_state
+from tests import support
+from tests.support import EQUATOR, PERIGEE, SQUINTED_SITE, echoes_of, error_db
+
+TOPIC = "Circular SAR and autofocus (Kou and others)"
+MISSION = Mission(support.ROOT / "recipes/circular/mission.toml")
+SITE = MISSION.site()
+NOON = MISSION.initial_state().epoch + 12.5 * 3600
+SMALL = Grid.around(SITE, 30, 0.3)
+POINT = Scene(SMALL, targets=Targets(SITE.position[None], np.ones(1)))
+
+
+@cache
+def circle():
+    return MISSION.survey(propagate(MISSION.initial_state(), days=2.1))
+
+
+def harmonics(millimetres, seed=0, level=1.0, radial=0.5):
+    return OrbitError(harmonics=tuple(millimetres / 1e3 * np.array([level, level, radial])), seed=seed)
+
+
+def peaks(image, targets):
+    places = zip(*support.geodetic(targets.position)[:2], strict=True)
+    return np.array([measure_quality(image, Place(*place)).figures["peak_db"] for place in places])
+
+
+def loaded(image):
+    return replace(image, values=image.values[:, :], height=image.height[:, :])
+
+
+def test_the_point_response_is_the_papers(claim):
+    found = measure_quality(support.image_of(circle(), NOON, POINT)).figures
+    claim("PSLR without errors", found["pslr_db"], "dB", near=-7.9, within=0.15, note="The paper has −7.905")
+    for axis in ("east", "north"):
+        claim(f"Distance between the first nulls, {axis}", found[f"{axis}_null_width_m"], "m", near=1.49, share=0.03)
+
+
+def test_the_fast_method_holds_for_a_whole_day(claim):
+    grid = Grid.around(SITE, 120, 0.4)
+    echoes, (rows, columns) = (
+        echoes_of(circle(), NOON, Scene(grid, backscatter=0.1)),
+        np.random.default_rng(0).integers(0, 300, (2, 40)),
+    )
+    expected = support.direct_sum(echoes, support.cartesian(*support.pixel_places(grid, rows, columns), 0))
+    claim(
+        "Fast method against a float64 sum, a day's aperture",
+        error_db(focus(echoes, Raster.level(grid, 0)).values[:, :][rows, columns], expected),
+        "dB",
+        most=-50,
+    )
+
+
+def test_a_target_above_the_ground_peaks_at_its_own_height(claim):
+    scene = replace(POINT, targets=Targets(replace(SITE, height_m=3.2).position[None], np.ones(1)))
+    layers = focus_stack(echoes_of(circle(), NOON, scene), Raster.level(SMALL, 0), np.arange(0, 6.1, 0.5))
+    claim(
+        "Height of a target 3.2 m up, from a stack of heights",
+        measure_stack([loaded(each) for each in layers]).figures["height_m"],
+        "m",
+        near=3.2,
+        within=0.3,
+    )
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("error", "pslr", "loss", "level_only", "published"),
+    [(10, -7.2, 0.3, -7.85, "−7.63"), (20, -6.4, 1.1, -7.64, "−7.30"), (30, -5.1, 2.5, -7.67, "−6.61")],
+)
+def test_orbit_errors_cost_what_an_independent_calculation_says(error, pslr, loss, level_only, published, claim):
+    true = echoes_of(circle(), NOON, POINT)
+
+    def medians(radial):
+        figures = []
+        for seed in range(25):
+            echoes = replace(true, track=harmonics(error, seed, radial=radial).believed(circle(), true.track))
+            found = measure_quality(loaded(focus(echoes, Raster.level(Grid.around(SITE, 18, 0.4), 0)))).figures
+            figures.append([found["east_pslr_db"], found["north_pslr_db"], -found["peak_db"]])
+        return np.median(np.array(figures)[:, :2]), np.median(figures, axis=0)[2]
+
+    ours = medians(0.5)
+    claim(
+        f"Median PSLR of the east and north cuts at {error} mm",
+        ours[0],
+        "dB",
+        near=pslr,
+        within=1,
+        note=f"The paper, which drops the radial error, has {published}",
+    )
+    claim(f"Median peak loss at {error} mm", ours[1], "dB", near=loss, within=1)
+    claim(f"Median PSLR at {error} mm without the radial error", medians(0)[0], "dB", near=level_only, within=1)
+
+
+def test_an_error_along_the_line_of_sight_turns_the_phase(claim):
+    true, wrong = (
+        support.image_of(circle(), NOON, POINT, orbit_error=error).values
+        for error in (None, OrbitError((0.0025, 0, 0)))
+    )
+    claim("Phase of 2.5 mm along the line of sight", np.angle(np.vdot(true, wrong)), "rad", near=0.13, within=0.005)
+
+
+def bright_scene(grid, amplitude, count=6, **more):
+    rows, columns = _shapes.scattered(grid, count)
+    return Scene(
+        grid, backscatter=0.1, targets=Targets(grid.position(rows, columns), np.full(count, amplitude)), **more
+    )
+
+
+@pytest.mark.parametrize("error", [30, 300])
+def test_autofocus_repays_a_radial_error(error, claim):
+    scene = bright_scene(MISSION.grid(), 40)
+    surface, true = Raster.level(scene.grid, 0), echoes_of(circle(), NOON, scene, snr_db=20)
+    ideal, losses = peaks(loaded(focus(true, surface)), scene.targets), []
+    for seed in range(3):
+        echoes = replace(true, track=harmonics(error, seed, 0, 1).believed(circle(), true.track))
+        losses.append(abs(peaks(loaded(focus(echoes, surface, autofocus=True)), scene.targets) - ideal).max())
+    claim(
+        f"Worst peak after autofocus of {error} mm of radial error, from the error-free one",
+        max(losses),
+        "dB",
+        most=0.5,
+    )
+
+
+def test_autofocus_gives_at_10_mm_the_displacement_that_the_paper_has_at_5(claim):
+    scene = bright_scene(MISSION.grid(), 40, epoch=NOON + 43200, motion=read_scene(MISSION).motion)
+    surface, times = Raster.level(scene.grid, 0), (NOON, NOON + 86164.1)
+    recordings, errors = [echoes_of(circle(), time, scene, snr_db=20, orbit_error=harmonics(10)) for time in times], {}
+    for autofocus in (False, True):
+        first, second = (loaded(focus(echoes, surface, autofocus=autofocus)) for echoes in recordings)
+        look = measure_displacement(unwrap(form_interferogram(first, second, looks=10)), all_components=True)
+        truth = Raster(scene.grid, true_state(circle(), times[1], scene)["displacement"]).on(look.grid).values[:, :]
+        errors[autofocus] = 1e3 * np.nanstd(look.displacement[:, :] - truth)
+    claim(
+        "Displacement error at 10 mm after autofocus",
+        errors[True],
+        "mm",
+        most=7.8,
+        note=f"{errors[False]:.1f} mm without. The paper has 14.9, and 7.8 at 5 mm",
+    )
+    assert errors[True] < errors[False]
+
+
+INCLINED = support.survey(SQUINTED_SITE, aperture=200)
+WIDE = Grid.around(SQUINTED_SITE, 2400, 6)
+
+
+def test_autofocus_repairs_an_ionosphere_and_adds_no_shift_or_phase(claim):
+    scene, surface = bright_scene(WIDE, 150), Raster.level(WIDE, 0)
+    # An even change about the pass's centre shifts nothing, so the image should come back with just its mean phase.
+    sky = Ionosphere(rates=(0, 2.1e-5))
+    ideal, echoes = (
+        support.image_of(INCLINED, EQUATOR, scene),
+        echoes_of(INCLINED, EQUATOR, replace(scene, ionosphere=sky)),
+    )
+    blurred, sharp = (loaded(focus(echoes, surface, autofocus=choice)) for choice in (False, True))
+    before, after = (peaks(ideal, scene.targets) - peaks(image, scene.targets) for image in (blurred, sharp))
+    assert before.mean() > 3
+    claim(
+        f"Worst peak after autofocus of an ionosphere that cost {before.mean():.1f} dB",
+        abs(after).max(),
+        "dB",
+        most=0.5,
+    )
+    mean_phase = 4 * np.pi / 0.24 * 40.308e16 / (support.C / 0.24) ** 2 * 2.1e-5 * 100**2 / 3 / 0.839
+    assert np.vdot(ideal.values, sharp.values) / np.vdot(ideal.values, ideal.values) == pytest.approx(
+        np.exp(1j * mean_phase), abs=0.03
+    )
+
+
+@pytest.mark.parametrize("amplitude", [0, 40, 150, 3000])
+def test_a_sharp_image_is_left_alone(amplitude, claim):
+    echoes = echoes_of(INCLINED, EQUATOR, bright_scene(WIDE, amplitude), snr_db=10)
+    plain, treated = (focus(echoes, Raster.level(WIDE, 0), autofocus=choice).values[:, :] for choice in (False, True))
+    bright = abs(plain) > 0.7 * abs(plain).max()
+    change = np.log(treated[bright] / plain[bright])
+    if amplitude == 150:
+        claim("Change of a sharp image's peaks by autofocus", 8.686 * abs(change.real).max(), "dB", most=0.1)
+        claim("Change of their phase", abs(change.imag).max(), "rad", most=0.02)
+    assert abs(change).max() < 0.01
+
+
+def test_blocks_follow_an_error_that_differs_across_the_scene():
+    scene, surface = bright_scene(WIDE, 300, 16), Raster.level(WIDE, 0)
+    west = support.geodetic(scene.targets.position)[1] < SQUINTED_SITE.longitude_deg
+    halves = [
+        echoes_of(
+            INCLINED, EQUATOR, replace(scene, backscatter=None, targets=Targets(scene.targets.position, 300.0 * half))
+        )
+        for half in (west, ~west)
+    ]
+    x = np.linspace(-1, 1, len(halves[0].track))[:, None]
+    echoes = replace(
+        halves[0], samples=(halves[0].samples * np.exp(4j * x**2) + halves[1].samples * np.exp(-5j * x**2)).astype("c8")
+    )
+    one, many = (peaks(loaded(focus(echoes, surface, autofocus=True, blocks=count)), scene.targets) for count in (1, 4))
+    assert one.min() < 20 * np.log10(300) - 3
+    # The first target stands on the very border between the two errors.
+    assert many[1:] == pytest.approx(20 * np.log10(300), abs=0.5)
+
+
+def test_autofocus_undoes_random_phases_on_gotcha(geosar, data, claim):
+    site = Place(39.78, -84.05, 250)
+    geosar("import --site 39.78,-84.05,250 -o e.nc", *data.glob("gotcha/*.mat"))
+    echoes, surface = read_echoes(Path("e.nc")), Raster.level(Grid.around(site, 90, 0.2), 250)
+    original, losses = measure_quality(loaded(focus(echoes, surface))).figures["peak_db"], []
+    for seed in range(3):
+        error = np.random.default_rng(seed).normal(0, 2, (len(echoes.track), 1))
+        spoilt = replace(echoes, samples=(echoes.samples[:, :] * np.exp(1j * error)).astype("c8"))
+        losses.append(
+            abs(original - measure_quality(loaded(focus(spoilt, surface, autofocus=True))).figures["peak_db"])
+        )
+    claim("Gotcha's peak after autofocus of 2 rad RMS of random phase, from the original", max(losses), "dB", most=1)
+
+
+def test_the_command_refocuses_with_a_better_orbit_or_by_itself_and_says_so(geosar, study):
+    (study / "t.csv").write_text("latitude_deg,longitude_deg,height_m,amplitude\n-78.36,105.58,0,400\n")
+    simulate = f"simulate-raw orbit.nc -m m.toml --time {PERIGEE} --set scene.targets=t.csv"
+    geosar(f"{simulate} -o true.nc")
+    geosar(f"{simulate} --set orbit_error.offset_m=[0,9000,9000] -o wrong.nc")
+    assert "left it alone" in geosar("focus true.nc -m m.toml --autofocus -o ideal.nc").stderr
+    geosar("focus wrong.nc -m m.toml --orbit orbit.nc -o better.nc")
+    assert read_slc("better.nc").values[:, :] == pytest.approx(read_slc("ideal.nc").values[:, :], abs=0.01)
+    geosar(f"{simulate} --set ionosphere.rates_tecu=[0,1e-4] -o blurred.nc")
+    assert "autofocus removed" in geosar("focus blurred.nc -m m.toml --autofocus -o sharp.tif").stderr
+    phase = read_slc("sharp.tif").notes["autofocus_phase"][0]
+    assert np.polyfit(np.linspace(-60, 60, len(phase)), phase, 2)[0] == pytest.approx(13.53 * 1e-4 / 0.882, rel=0.05)
+
+    geosar("focus true.nc -m m.toml --part 2/2 --heights -10:10:10 -o stack.nc")
+    facts = json.loads(geosar("info stack.nc --json").stdout)
+    assert (facts["pulses"], facts["bands"]["height[2]"]["mean"]) == (128, 10)
+    geosar("plot stack.nc -o stack.png")
