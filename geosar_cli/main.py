@@ -7,13 +7,15 @@ from importlib import import_module
 import click
 
 from geosar_cli import __version__
+from geosar_cli.runtime._cache import private_directory
 
 _WORKFLOWS = {
     "Orbits and passes": ("propagate", "access", "baseline", "omrd-select", "place-passes"),
     "Echoes and images": ("simulate-raw", "import", "focus", "quality"),
     "Heights": ("coregister", "interfere", "unwrap", "height-retrieve"),
-    "Ground motion": ("split-spectrum", "displacement", "deform3d"),
+    "Ground motion": ("split-spectrum", "displacement", "deform3d", "timeseries", "daily"),
     "Sharper images": ("synthesis-select", "synthesize"),
+    "Tomography": ("tomo-select", "tomo-invert"),
     "Helpers": ("init", "scene", "info", "plot", "compare", "export"),
 }
 
@@ -64,6 +66,9 @@ def main() -> None:
     # The stages run their own threads, which BLAS's would only multiply.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Without a home, as under cron, matplotlib would complain, and list the fonts anew on every run.
+    if not os.access(os.path.expanduser("~"), os.W_OK) and (cache := private_directory()):  # noqa: PTH111
+        os.environ.setdefault("MPLCONFIGDIR", cache)
     os.environ["PROJ_NETWORK"] = "OFF"
     # Imports make a great many objects and no garbage, and what is left at the end needs no sweeping.
     gc.set_threshold(200_000)

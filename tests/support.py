@@ -3,6 +3,8 @@
 import csv
 import io
 import math
+import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -184,3 +186,9 @@ def rows_of(text):
 
 def column(text, name):
     return np.array([float(row[name]) for row in rows_of(text)])
+
+
+def process(*arguments, **options):
+    """geosar as a process of its own, started and not waited for."""
+    command = [sys.executable, "-m", "geosar_cli", *map(str, arguments)]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options)

@@ -57,6 +57,10 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
                 stack.enter_context(_stoppable())
                 stack.enter_context(resources(threads=threads, memory=memory))
                 stack.callback(inputs.close)
+                if scheduler := options.pop("scheduler", None):
+                    from geosar_cli.runtime import _cluster
+
+                    stack.enter_context(_cluster.cluster(scheduler))
                 if writes:
                     options["output"] = output = Output(options["output"], writes, inputs)
                     stack.callback(output.close)
@@ -74,6 +78,11 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
                 click.Option(
                     ["-o", "--output"], metavar="PATH", help=f"Where to write: {formats}.  [default: standard output]"
                 )
+            )
+        if cluster:
+            purpose = 'Send the tiles to this Dask scheduler; "local" starts workers here.  [GEOSAR_SCHEDULER]'
+            command.params.append(
+                click.Option(["--scheduler"], envvar="GEOSAR_SCHEDULER", metavar="ADDRESS", help=purpose)
             )
         command.params += _shared_options()
         return command

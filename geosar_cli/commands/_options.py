@@ -36,6 +36,9 @@ geoid = click.option(
 window = click.option(
     "--window", type=click.Choice(WINDOWS), default="none", show_default=True, help="Taper in range and azimuth."
 )
+decorrelation_days = click.option(
+    "--decorrelation-days", type=positive, help="In which the ground's coherence falls by 1/e.  [default: never]"
+)
 all_components = click.option(
     "--all-components", is_flag=True, help="Keep regions that unwrapping did not tie to the reference."
 )

@@ -19,18 +19,32 @@ if TYPE_CHECKING:
 @click.argument("truth", type=Input())
 @click.option("--errors", metavar="RASTER", help="Also write result less truth.")
 @click.option("--label", default="", help="A name to put before the figures.")
-def compare(result: Path, truth: Path, errors: str | None, label: str, output: Output) -> None:
+@click.option(
+    "--reach",
+    type=_options.positive,
+    default=1.0,
+    show_default=True,
+    help="Metres from a target past which a point is stray.",
+)
+def compare(result: Path, truth: Path, errors: str | None, label: str, reach: float, output: Output) -> None:
     """Score a map against the truth: RMSE, bias, and how well its sigma foretold them.
 
     Bands are matched by name, or else the first with the first. The truth may be on any grid.
+    A cloud of points is scored against a list of targets.
 
     Example: geosar compare dem.tif terrain.tif --errors error.tif
     """
+    from geosar_cli.formats._kinds import kind_of
     from geosar_cli.formats._maps import write_map
-    from geosar_cli.formats._scores import compare_files, write_scores
+    from geosar_cli.formats._scores import compare_files, compare_points, write_scores
 
     extra = output.beside(errors, *_options.MAPS) if errors else None
-    error_map, rows = compare_files(result, truth)
-    if extra:
-        extra.write(write_map, error_map)
+    if kind_of(result) in ("points", "table"):
+        if extra:
+            raise click.UsageError("--errors is for maps, not points.")
+        rows = compare_points(result, truth, reach)
+    else:
+        error_map, rows = compare_files(result, truth)
+        if extra:
+            extra.write(write_map, error_map)
     output.write(write_scores, [({"label": label} if label else {}) | row for row in rows])

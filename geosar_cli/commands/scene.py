@@ -14,16 +14,23 @@ if TYPE_CHECKING:
 
 
 @stage("scene", writes=(*_options.MAPS, ".csv"))
-@click.argument("shape", type=click.Choice(["pyramid", "hills", "chart", "stations"]))
+@click.argument("shape", type=click.Choice(["pyramid", "hills", "chart", "targets", "building", "stations"]))
 @_options.mission()
+@click.option("--height", type=Number(), help="Of the pyramid, hills or building, in metres.  [default: 260, or 30]")
 @click.option(
-    "--height", type=Number(), default=260.0, show_default=True, help="Of the pyramid or the hills, in metres."
+    "--count", type=click.IntRange(1, 1000), default=5, show_default=True, help="Targets, or stations along each side."
 )
-@click.option("--count", type=click.IntRange(1, 1000), default=5, show_default=True, help="Stations along each side.")
-def scene(shape: str, mission: Mission, height: float, count: int, output: Output) -> str:
+@click.option("--amplitude", type=_options.positive, default=1.0, show_default=True, help="Of each target.")
+@click.option(
+    "--velocity", type=Number(), default=-60.0, show_default=True, help="Upward, of the building, in mm a year."
+)
+def scene(
+    shape: str, mission: Mission, height: float | None, count: int, amplitude: float, velocity: float, output: Output
+) -> str:
     """Draw a test scene on the mission's site.
 
-    pyramid and hills are DEMs, and chart is a backscatter map. stations is a table of GNSS stations that
+    pyramid and hills are DEMs, and chart is a backscatter map. targets and building are lists of point targets:
+    the building has still ground, a facade toward the equator and a roof. stations is a table of GNSS stations that
     have measured the mission's motion to a millimetre.
 
     Example: geosar scene pyramid -m mission.toml --height 260 -o pyramid.tif
@@ -33,16 +40,21 @@ def scene(shape: str, mission: Mission, height: float, count: int, output: Outpu
     from geosar_cli.formats._tables import write_table
     from geosar_cli.simulation import _shapes
 
-    if (shape == "stations") != (output.suffix == ".csv"):
+    grid, site = mission.grid(), mission.site()
+    tables = {
+        "targets": lambda: _shapes.targets(grid, site.height_m, count, amplitude),
+        "building": lambda: _shapes.building(grid, site, 30.0 if height is None else height, velocity, amplitude),
+        "stations": lambda: _shapes.stations(read_scene(mission), count),
+    }
+    if (shape in tables) != (output.suffix == ".csv"):
         raise click.UsageError("A table is written as .csv, and a raster as .tif or .nc; name the output with -o.")
-    if shape == "stations":
-        table = _shapes.stations(read_scene(mission), count)
-        output.write(write_table, table)
+    if shape in tables:
+        output.write(write_table, table := tables[shape]())
         return f"{len(table['latitude_deg'])} points"
     if shape == "chart":
-        raster, name, units = _shapes.chart(mission.grid()), "backscatter", "1"
+        raster, name, units = _shapes.chart(grid), "backscatter", "1"
     else:
         draw = _shapes.pyramid if shape == "pyramid" else _shapes.hills
-        raster, name, units = draw(mission.grid(), mission.site().height_m, height), "height", "m"
+        raster, name, units = draw(grid, site.height_m, 260.0 if height is None else height), "height", "m"
     output.write(write_map, Map("scene", raster.grid, {name: Band(raster.values, units)}))
     return f"{shape} on {raster.grid}"

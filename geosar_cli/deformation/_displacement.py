@@ -55,7 +55,7 @@ def measure_displacement(
     place = tuple(map(float, grid.locate(reference.latitude_deg, reference.longitude_deg))) if reference else None
     chosen = read_at(unwrapped, place[0], place[1], f"the reference point ({reference})").component if place else None
     component = main_component(unwrapped, chosen, all_components)
-    tied, shown = _Reader(unwrapped, component), _Reader(unwrapped, None if all_components else component)
+    tied, shown = PhaseReader(unwrapped, component), PhaseReader(unwrapped, None if all_components else component)
 
     ramp, datum = None, "no reference, so right only to a constant"
     if stations:
@@ -95,19 +95,24 @@ def sight_of(unwrapped: Unwrapped, window: Window) -> Array:
 
 
 @dataclass(frozen=True)
-class _Reader:
+class PhaseReader:
+    """Motion from one component of the phase, or with None from all. Without sight it is half the path's change."""
+
     unwrapped: Unwrapped
     component: int | None
+    with_sight: bool = True
 
     def read(self, window: Window) -> list[Array]:
         """The motion, its variance, and the three parts of the unit line of sight."""
-        source, sight = self.unwrapped, sight_of(self.unwrapped, window)
+        source = self.unwrapped
+        sight = sight_of(source, window) if self.with_sight else np.ones((1, 1, 1))
         length = np.linalg.norm(sight, axis=0)
         scale = source.wavelength / (4 * np.pi * length)
         variance = phase_sigma(source.coherence[window], source.looks) ** 2
         if source.ionosphere:
             variance += source.ionosphere.sigma[window] ** 2
-        return [-scale * trusted_phase(source, window, self.component), scale**2 * variance, *(sight / length)]
+        layers = [-scale * trusted_phase(source, window, self.component), scale**2 * variance]
+        return [*layers, *(sight / length)] if self.with_sight else layers
 
     def around(self, row: float, column: float, radius: float) -> tuple[Array, Array]:
         """The same five as means within `radius` metres of a pixel, or NaN, and the middle of the pixels used."""
@@ -129,7 +134,7 @@ class _Reader:
         return means, np.array([rows[near].mean(), columns[near].mean()])
 
 
-def _fit_to_stations(reader: _Reader, stations: Stations, degree: int, radius: float) -> Ramp:
+def _fit_to_stations(reader: PhaseReader, stations: Stations, degree: int, radius: float) -> Ramp:
     grid = reader.unwrapped.grid
     rows, columns = grid.locate(stations.latitude_deg, stations.longitude_deg)
     within = np.flatnonzero(grid.contains(rows, columns))
@@ -144,7 +149,7 @@ def _fit_to_stations(reader: _Reader, stations: Stations, degree: int, radius: f
     return fit_ramp(readings[:, 5], readings[:, 6], difference, sigma, grid.shape, degree, "GNSS stations with data")
 
 
-def _fit_to_still_ground(reader: _Reader, moving: Raster | None, degree: int) -> Ramp:
+def _fit_to_still_ground(reader: PhaseReader, moving: Raster | None, degree: int) -> Ramp:
     grid: Grid = reader.unwrapped.grid
     stride = math.ceil(math.sqrt(max(math.prod(grid.shape) / _MOST_SAMPLES, reader.unwrapped.pixels_per_window)))
     mask = (

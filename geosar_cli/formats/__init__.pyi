@@ -13,7 +13,11 @@ from ._motion import write_look as write_look
 from ._motion import write_motion as write_motion
 from ._orbit import read_orbit as read_orbit
 from ._orbit import write_orbit as write_orbit
+from ._points import read_points as read_points
+from ._points import write_points as write_points
 from ._scene import read_recording as read_recording
 from ._scene import read_scene as read_scene
+from ._series import read_series as read_series
+from ._series import write_series as write_series
 from ._terrain import read_dem as read_dem
 from ._terrain import read_grid as read_grid

@@ -26,7 +26,14 @@ _UNTOLD = ("Conventions", "title", "geosar_product", "AREA_OR_POINT")
 def describe(path: Path) -> Facts:
     """Plain values that JSON can hold."""
     kind = kind_of(path)
-    tell = {"orbit": _orbit, "echoes": _echoes, "mission": _mission, "ephemeris": _ephemeris, "table": _table}
+    tell = {
+        "orbit": _orbit,
+        "echoes": _echoes,
+        "mission": _mission,
+        "ephemeris": _ephemeris,
+        "table": _table,
+        "points": _points,
+    }
     return _plain({"product": kind} | tell.get(kind, _map)(path))
 
 
@@ -50,6 +57,13 @@ def _echoes(path: Path) -> Facts:
         "duration": np.ptp(echoes.track.time),
         "wavelength": echoes.wavelength,
     } | _attributes(_netcdf.Reader(path).attributes)
+
+
+def _points(path: Path) -> Facts:
+    reader = _netcdf.Reader(path)
+    columns = {name: reader.variable(name).values for name in reader.dimensions}
+    spans = {name: [values.min(), values.max()] for name, values in columns.items() if len(values)}
+    return {"rows": reader.shape("height_m")[0], "columns": spans} | _attributes(reader.attributes)
 
 
 def _mission(path: Path) -> Facts:

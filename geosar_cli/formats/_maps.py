@@ -29,13 +29,14 @@ class Band:
     values: Sliceable
     units: str = ""
     long_name: str = ""
+    axis: str = ""
 
 
 @dataclass(frozen=True)
 class Map:
     """Bands on a grid, with small `variables` beside them.
 
-    A band named like "displacement[3]" is one layer of a NetCDF variable along `axis`. `product` is ""
+    A band named like "displacement[3]" is one layer of a NetCDF variable along `axis`, or its own. `product` is ""
     for a raster from elsewhere.
     """
 
@@ -131,7 +132,8 @@ def _write_netcdf(path: Path, product: Map, tiles: Iterator[tuple[str, Window, A
         for name, band in product.bands.items():
             stem, *index = _split(name)
             if not any(index):
-                sizes = {product.axis: len(product.variables[product.axis].values)} if index else {}
+                axis = band.axis or product.axis
+                sizes = {axis: len(product.variables[axis].values)} if index else {}
                 attributes = {
                     "units": band.units,
                     "long_name": band.long_name or stem,

@@ -114,6 +114,17 @@ class OrbitError(Struct, kw_only=True):
     seed: Seed = 0
 
 
+class Daily(Struct, kw_only=True):
+    dem: str | None = None
+    geoid: float | str | None = None
+    window: Literal["none", "hamming", "hann", "blackman", "taylor"] = "none"
+    looks: Annotated[int, Meta(ge=1, le=1000)] = 5
+    neighbours: Annotated[int, Meta(ge=1, le=30)] = 3
+    reference_latitude_deg: Latitude | None = None
+    reference_longitude_deg: Longitude | None = None
+    reference_radius_m: NotNegative = 0.0
+
+
 SECTIONS: dict[str, type[Struct]] = {
     "orbit": Orbit,
     "radar": Radar,
@@ -125,5 +136,6 @@ SECTIONS: dict[str, type[Struct]] = {
     "ionosphere": Ionosphere,
     "troposphere": Troposphere,
     "orbit_error": OrbitError,
+    "daily": Daily,
 }
 FILE_KEYS = ("dem", "geoid", "backscatter", "backscatter_db", "targets", "raster")

@@ -1,6 +1,7 @@
 """The panels that show a file, and the picture made of them."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,15 +14,21 @@ from geosar_cli.formats._echoes import read_echoes
 from geosar_cli.formats._images import read_slc
 from geosar_cli.formats._kinds import kind_of
 from geosar_cli.formats._maps import Map, read_map
+from geosar_cli.formats._netcdf import epoch_and_seconds
 from geosar_cli.formats._orbit_sources import orbit_from
+from geosar_cli.formats._points import point_columns
 from geosar_cli.formats._tables import Sheet, column_name, read_any_sheet, read_sheet
 from geosar_cli.formats._text import printable
+from geosar_cli.geometry._earth import Place
 from geosar_cli.geometry._radar_data import Slc
 from geosar_cli.orbit._time import DAY
 from geosar_cli.plotting import _tracks
+from geosar_cli.plotting._clouds import cloud_panels, front_panels
 from geosar_cli.plotting._figure import STYLE, Panel
-from geosar_cli.plotting._maps import band_panel
+from geosar_cli.plotting._maps import band_panel, strides_of, thinned
 from geosar_cli.plotting._quality import line_panel, response_panels, spectrum_panel
+from geosar_cli.plotting._series import coherence_panel, history_panel
+from geosar_cli.runtime._tiles import Array
 
 if TYPE_CHECKING:
     from geosar_cli.imaging._quality import Quality
@@ -30,9 +37,11 @@ _SHOWN = {
     "slc": ("slc",),
     "interferogram": ("interferogram", "coherence"),
     "unwrapped": ("phase", "component"),
+    "timeseries": ("velocity", "velocity_sigma"),
     "line_of_sight": ("displacement", "sigma"),
 }
 _MOST_BANDS = 6
+_PLACE = ["latitude_deg", "longitude_deg", "height_m"]
 
 
 def panels_of(path: Path, wanted: Sequence[str] = ()) -> dict[str, Panel]:
@@ -42,11 +51,15 @@ def panels_of(path: Path, wanted: Sequence[str] = ()) -> dict[str, Panel]:
         return _tracks.echo_panels(read_echoes(path))
     if kind in ("orbit", "ephemeris", "mission"):
         return _tracks.orbit_panels(orbit_from([path]))
+    if kind == "points" or (kind == "table" and set(_PLACE) <= set((sheet := read_any_sheet(path)).names)):
+        return cloud_panels(point_columns(path, _PLACE, ("velocity_mm_per_year", "up_mm_per_year")))
     if kind == "table":
-        return table_panels(read_any_sheet(path))
+        return table_panels(sheet)
     found = read_map(path)
     if kind == "slc" and (extras := {"spectrum", "response"} & set(wanted)):
         return _image_panels(read_slc(path), found, [name for name in wanted if name in extras or name == "slc"])
+    if kind == "timeseries" and not wanted:
+        return series_panels(found)
     if kind == "volume" and not wanted:
         count = len(found.variable("level").values)
         wanted = [
@@ -69,6 +82,32 @@ def _image_panels(image: Slc, found: Map, names: list[str]) -> dict[str, Panel]:
         "response": lambda: quality_panels(measure_quality(image))["response"],
     }
     return {name: makers[name]() for name in names}
+
+
+def series_panels(found: Map) -> dict[str, Panel]:
+    """The velocity and its sigma, the histories of the pixels that move most either way, and the pairs' coherence."""
+
+    def dates(name: str) -> list[datetime]:
+        epoch, seconds = epoch_and_seconds(found.variable(name))
+        return [(epoch + each).datetime() for each in seconds]
+
+    def history(name: str, row: int, column: int) -> Array:
+        pixel = slice(row, row + 1), slice(column, column + 1)
+        return np.array([found.band(f"{name}[{k}]")[pixel].item() for k in range(len(found.variable("time").values))])
+
+    velocity, sigma = (thinned(found.band(name)) for name in _SHOWN["timeseries"])
+    curves = {}
+    for sign in (-1, 1) if np.isfinite(velocity).any() else ():
+        place = np.unravel_index(np.nanargmax(sign * velocity - 3 * sigma), velocity.shape)
+        row, column = np.multiply(place, strides_of(found.grid.shape)).tolist()
+        label = f"{1e3 * velocity[place]:+.0f} mm a year at {Place(*map(float, found.grid.geodetic(row, column)))}"
+        curves[label] = history("displacement", row, column), history("displacement_sigma", row, column)
+    return {name: band_panel(found.grid, name, found.band(name), "m year-1") for name in _SHOWN["timeseries"]} | {
+        "time series": history_panel(dates("time"), curves),
+        "coherence by day": coherence_panel(
+            dates("pair_start"), dates("pair_stop"), found.variable("pair_coherence").values
+        ),
+    }
 
 
 def quality_panels(quality: "Quality") -> dict[str, Panel]:
@@ -97,6 +136,10 @@ def table_panels(sheet: Sheet) -> dict[str, Panel]:
             return _tracks.access_panels(table, times)
         sheet.numbers("perpendicular_baseline_m")
         return _tracks.baseline_panels(table, seconds / DAY)
+    if "coupling" in sheet:
+        return front_panels(
+            {name: sheet.numbers(name) for name in ("coupling", "unambiguous_height_m", "passes", "preferred")}
+        )
     raise GeosarError("is a table that geosar has no picture for; name its columns with --x and --variable", sheet.path)
 
 

@@ -6,13 +6,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats._maps import Band, Map
+from geosar_cli.formats._points import point_columns
 from geosar_cli.formats._tables import write_table
+from geosar_cli.formats._targets import PLACE, read_targets
 from geosar_cli.formats._terrain import read_placed
 from geosar_cli.formats._text import printable
+from geosar_cli.geometry._earth import to_cartesian
 from geosar_cli.geometry._raster import Raster
-from geosar_cli.simulation._score import error_of, score
+from geosar_cli.simulation._score import error_of, score, score_points
 
 Row = dict[str, Any]
 
@@ -38,6 +43,18 @@ def compare_files(result_path: Path, truth_path: Path) -> tuple[Map, list[Row]]:
     return Map("errors", result.grid, errors), rows
 
 
+def compare_points(result_path: Path, truth_path: Path, reach: float) -> list[Row]:
+    """A cloud against a list of targets."""
+    found = point_columns(result_path, [*PLACE, "height_m", "velocity_mm_per_year"])
+    *place, velocity = found.values()
+    truth = read_targets(truth_path)
+    moving = np.zeros(len(truth)) if truth.velocity is None else abs(truth.velocity).sum(axis=1)
+    return [
+        {"band": "cloud"}
+        | score_points(to_cartesian(*place), velocity, np.column_stack([truth.position, moving]), reach)
+    ]
+
+
 def write_scores(path: Path, rows: list[Row], history: str = "") -> None:
     if path.suffix == ".csv":
         write_table(path, {name: [row[name] for row in rows] for name in rows[0]})
@@ -54,6 +71,13 @@ def write_json(path: Path, facts: Any, history: str = "") -> None:
 
 
 def _sentence(row: Row) -> str:
+    if "stray" in row:
+        return printable(
+            f"{row.get('label', '')} {row['points']} points, stray {row['stray']:.1%}, "
+            f"targets found {row['found']:.1%}; still ones: "
+            f"height RMSE {row['still_height_rmse_m']:.3g} m, velocity RMSE "
+            f"{row['still_velocity_rmse_mm_per_year']:.3g} mm a year"
+        )
     small = row["units"] in ("m", "m year-1") and row["band"] not in ("height", "band_1")
     scale, units = (1e3, "m" + row["units"].replace("year-1", "a year")) if small else (1, row["units"])
     text = f"{row['band']}: RMSE {row['rmse'] * scale:.3g} {units}, bias {row['bias'] * scale:+.2g} {units}"

@@ -46,7 +46,7 @@ def sweep(parent: Path) -> None:
     """Remove what killed stages left. A live stage holds a lock on its directory, which dies with it."""
     for directory in parent.glob(f"{_PREFIX}*{_SUFFIX}"):
         with suppress(OSError):
-            if (claim := _lock(directory)) is not None:
+            if (claim := lock_directory(directory)) is not None:
                 shutil.rmtree(directory, ignore_errors=True)
                 os.close(claim)
 
@@ -57,14 +57,14 @@ def _claimed_directory(parent: Path) -> tuple[Path, int | None]:
         directory = Path(tempfile.mkdtemp(_SUFFIX, _PREFIX, parent))
         # Another stage's sweep may take the directory in the moment before it is locked.
         with suppress(BlockingIOError, FileNotFoundError):
-            claim = _lock(directory)
+            claim = lock_directory(directory)
             if directory.exists():
                 return directory, claim
             if claim is not None:
                 os.close(claim)
 
 
-def _lock(directory: Path) -> int | None:
+def lock_directory(directory: Path) -> int | None:
     """An open descriptor that holds the lock, or None where there are no such locks."""
     try:
         import fcntl

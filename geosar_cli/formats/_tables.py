@@ -194,7 +194,7 @@ def read_sheet(path: Path, expected: Sequence[str], text: str | None = None) -> 
 def read_any_sheet(path: Path) -> Sheet:
     """A table of any kind that geosar reads or writes."""
     return read_sheet(
-        path, ("time", "pass", "perpendicular_baseline_m", "latitude_deg", "longitude_deg", "row", "column")
+        path, ("time", "pass", "perpendicular_baseline_m", "latitude_deg", "longitude_deg", "row", "column", "coupling")
     )
 
 

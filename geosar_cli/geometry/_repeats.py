@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._earth import dot, norm
+from geosar_cli.geometry._earth import Place, dot, local_axes, norm, unit
 from geosar_cli.geometry._passes import Survey
+from geosar_cli.geometry._track import Track
 from geosar_cli.geometry._view import View
 from geosar_cli.orbit._orbit import ACCESS_HINT
 from geosar_cli.orbit._time import Instant
@@ -125,3 +126,19 @@ def _roots(survey: Survey, condition: Condition, near: Instant, reach: float) ->
     # Where sets change, each may put the root on the other's side; then the nearer of those will do.
     kept = [root for foreign, root in found if not foreign] or [root for _, root in found]
     return sorted((root for root in kept if abs(root - near) <= reach), key=lambda root: abs(root - near))
+
+
+def across_sight(antennas: Array, site: Place) -> Array:
+    """The level direction of constant range at a site, for a transmitter and a receiver (2, 3)."""
+    return unit(np.cross(local_axes(site.position)[2], unit(antennas - site.position).sum(axis=0)))
+
+
+def omrd_in_recording(track: Track, site: Place, across: Array) -> Instant:
+    """The moment of a recording at which it has that direction of constant range, as its reference has."""
+    turn = (unit(track.tx_position - site.position) + unit(track.rx_position - site.position)) @ across
+    if not (crossings := np.flatnonzero(np.diff(turn > 0))).size:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            miss = abs(turn).min() * np.ptp(track.time) / np.ptp(turn)
+        raise GeosarError(f"the recording ends about {miss:.0f} s short of its OMRD moment; record around that")
+    k = crossings[len(crossings) // 2]
+    return track.epoch + float(track.time[k] + (track.time[k + 1] - track.time[k]) * turn[k] / (turn[k] - turn[k + 1]))

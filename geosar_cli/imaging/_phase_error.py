@@ -89,7 +89,7 @@ def _by_gradient(histories: Array, shifts: Array) -> tuple[Array, Array]:
             smooth = fft.idct(spectra[:, :width], n=len(phase), norm="ortho")
             # Averaged before their angle is taken, so that a fade cannot slip a cycle.
             steps = np.angle(
-                _low_pass(_reliability(smooth) @ (smooth[:, 1:] * smooth[:, :-1].conj()), max(32, width // 6))
+                _low_pass(_reliability(smooth) @ (smooth[:, 1:] * smooth[:, :-1].conj()), max(32, int(width) // 6))
             )
             trial = phase + _without(np.append(0, np.cumsum(steps)), shifts)
             trials.append((*centring(histories, trial), trial))

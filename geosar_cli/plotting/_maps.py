@@ -18,9 +18,13 @@ _SIGNED = ("displacement", "velocity", "east", "north", "up", "residual", "error
 _IN_MILLIMETRES = {"m": "mm", "m year-1": "mm a year"}
 
 
+def strides_of(shape: tuple[int, ...]) -> list[int]:
+    return [math.ceil(size / _MOST_PIXELS) for size in shape]
+
+
 def thinned(values: Sliceable, *, power: bool = False) -> Array:
     """At most 700 pixels a side: every so many, or with `power` the mean squared magnitude of blocks."""
-    down, across = (math.ceil(size / _MOST_PIXELS) for size in values.shape)
+    down, across = strides_of(values.shape)
     strips = []
     for window in windows(values.shape, (down * max(1, 2**22 // (down * values.shape[1])), values.shape[1])):
         block = values[window]

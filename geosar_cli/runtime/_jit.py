@@ -1,16 +1,14 @@
 """Compiled kernels: numba, without the interpreter lock, compiled once for an installation."""
 
-import os
 import pickle
-import stat
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.core.runtime
 import numpy as np
+
+from geosar_cli.runtime._cache import private_directory
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,7 +23,7 @@ def kernel(function: F) -> F:
             return cast(F, _loading_quickly(numba.njit(cache=True, **_OPTIONS)(function)))
         except RuntimeError:
             # Neither the installation nor the home directory is writable, as under cron.
-            numba.config.CACHE_DIR = _private_directory()  # type: ignore[attr-defined]
+            numba.config.CACHE_DIR = private_directory()  # type: ignore[attr-defined]
     return cast(F, numba.njit(**_OPTIONS)(function))
 
 
@@ -52,18 +50,6 @@ def _loading_quickly(dispatcher: Any) -> Any:
 def inline(function: F) -> F:
     """A small function for use inside kernels, which leaves their loops free to vectorise."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
-
-
-def _private_directory() -> str:
-    """A cache that only this user can write, since what it holds gets executed; or "" for none."""
-    try:
-        directory = Path(tempfile.gettempdir()) / f"geosar-cache-{os.getuid()}"
-        directory.mkdir(mode=0o700, exist_ok=True)
-        status = directory.lstat()
-    except (OSError, AttributeError):
-        return ""
-    private = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077
-    return str(directory) if private else ""
 
 
 @inline

@@ -12,11 +12,26 @@ from geosar_cli.errors import GeosarError, GeosarWarning
 T = TypeVar("T")
 Meter = Callable[[Sequence[Any], str], Iterable[Any]]
 
+_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 _meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, GeosarWarning, stacklevel=3)
+    if (doubts := _doubts.get()) is not None:
+        doubts.append(message)
+    else:
+        warnings.warn(message, GeosarWarning, stacklevel=3)
+
+
+@contextmanager
+def gathered() -> Iterator[list[str]]:
+    """The warnings of what runs inside, kept in a list and not given."""
+    doubts: list[str] = []
+    token = _doubts.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _doubts.reset(token)
 
 
 @contextmanager

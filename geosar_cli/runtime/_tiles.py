@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from geosar_cli.runtime._cluster import each, worker_count
 from geosar_cli.runtime._resources import memory_budget, spans
 
 Array = NDArray[Any]
@@ -102,8 +103,7 @@ def mapped(source: Sliceable, function: Callable[[Array], Array], dtype: DTypeLi
 
 def compute_all(layers: Sequence[Sliceable], parts: Sequence[Window]) -> Iterator[list[Array]]:
     """Each window of all the layers, in turn."""
-    for window in parts:
-        yield [layer[window] for layer in layers]
+    return each(lambda window: [layer[window] for layer in layers], parts)
 
 
 def windows(shape: tuple[int, ...], tile: Shape) -> list[Window]:
@@ -116,8 +116,10 @@ def windows_of(array: Sliceable) -> list[Window]:
 
 
 def square_tile(shape: tuple[int, ...], bytes_per_pixel: float, largest: int = 2048) -> Shape:
-    """Equal tiles, as large as the memory budget allows, up to `largest` pixels a side."""
+    """Equal tiles, as large as the memory budget allows, up to `largest` pixels a side; enough for a cluster."""
     side = max(32, min(largest, int(math.sqrt(memory_budget() / bytes_per_pixel))))
+    if (workers := worker_count()) > 1:
+        side = min(side, max(256, math.ceil(math.sqrt(math.prod(shape) / workers))))
     rows, columns = (math.ceil(size / math.ceil(size / side)) for size in shape)
     return rows, columns
 

@@ -11,6 +11,7 @@ from geosar_cli.geometry._radar_data import Echoes
 from geosar_cli.geometry._raster import Raster
 from geosar_cli.geometry._track import Track
 from geosar_cli.orbit._time import Instant
+from geosar_cli.runtime._cluster import worker_count
 from geosar_cli.runtime._reports import warn
 from geosar_cli.runtime._resources import memory_budget
 from geosar_cli.runtime._tiles import tiled
@@ -55,7 +56,7 @@ def simulate(
         noise = math.sqrt(signal * len(track) * radar.bandwidth / sample_rate) * 10 ** (-recording.snr_db / 20)
 
     maker = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed)
-    block = max(64, int(memory_budget() / 4 / (8 * samples)))
+    block = max(64, min(int(memory_budget() / 4 / (8 * samples)), math.ceil(len(track) / worker_count())))
     tile = (math.ceil(len(track) / math.ceil(len(track) / block)), samples)
     echo = tiled((len(track), samples), tile, maker.record, echo=np.complex64)["echo"]
     if recording.orbit_error:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geosar_cli.geometry._earth import to_geodetic
 from geosar_cli.geometry._raster import Raster
-from geosar_cli.runtime._tiles import Lazy, Sliceable, windows_of
+from geosar_cli.runtime._tiles import Array, Lazy, Sliceable, windows_of
 
 
 @dataclass(frozen=True)
@@ -50,3 +51,25 @@ def score(error: Sliceable, sigma: Sliceable | None = None) -> Score:
     return Score(
         math.sqrt(square), mean, sums[0] / math.prod(error.shape), math.sqrt(variance), math.sqrt(normalised), within
     )
+
+
+def score_points(found: Array, velocity: Array, true: Array, reach: float) -> dict[str, float]:
+    """Found points (n, 3) with their velocities, against the true ones (m, 4) of ITRF x, y, z and speed.
+
+    A point is stray if no true one is within `reach` metres. Heights and velocities are scored on the
+    rest that belong to still targets, whose velocity is the same along any line of sight.
+    """
+    from scipy.spatial import KDTree
+
+    distance, nearest = KDTree(true[:, :3]).query(found)
+    matched = distance <= reach
+    still = matched & (true[nearest, 3] == 0)
+    errors = to_geodetic(found[still])[2] - to_geodetic(true[nearest[still], :3])[2], velocity[still]
+    height, motion = (math.sqrt(each @ each / (len(each) or math.nan)) for each in errors)
+    return {
+        "points": len(found),
+        "stray": 1 - matched.mean(),
+        "found": len(np.unique(nearest[matched])) / len(true),
+        "still_height_rmse_m": height,
+        "still_velocity_rmse_mm_per_year": motion,
+    }

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from geosar_cli.geometry._earth import Place, local_axes, to_geodetic
 from geosar_cli.geometry._grid import Grid, outline
 from geosar_cli.geometry._raster import Raster
 from geosar_cli.runtime._tiles import Array, Lazy, Window, whole, widened
@@ -47,6 +48,41 @@ def targets(grid: Grid, height: float, count: int, amplitude: float) -> dict[str
         "longitude_deg": longitude,
         "height_m": np.full(count, height),
         "amplitude": np.full(count, amplitude),
+    }
+
+
+def building(grid: Grid, site: Place, height: float, velocity: float, amplitude: float) -> dict[str, Array]:
+    """Still ground, and a facade toward the equator with a roof, which rise at `velocity` mm a year.
+
+    The targets are about eight pixels apart. The ground under and behind the building, in its shadow, has none.
+    """
+    step, half = 8 * max(grid.spacing()), 0.4 * min(np.multiply(grid.shape, grid.spacing()))
+    across, wide = np.arange(-half, half, step), half / 2
+    front, back = 0.3 * half, 0.7 * half
+
+    def sheet(*axes: Array | float) -> Array:
+        return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+
+    ground, narrow = sheet(across, across, 0.0), across[abs(across) < wide]
+    parts = {
+        "ground": ground[(abs(ground[:, 0]) > wide) | (ground[:, 1] < front - step / 2)],
+        "facade": sheet(narrow, front, np.arange(step, height - step / 2, step)),
+        "roof": sheet(narrow, np.arange(front, back, step), height),
+    }
+    names = np.repeat(list(parts), [len(part) for part in parts.values()])
+    local, random = np.vstack(list(parts.values())), np.random.default_rng(0)
+    free = np.where(names[:, None] == "facade", [1, 0, 1], [1, 1, 0])
+    local += free * random.uniform(-0.3, 0.3, local.shape) * step
+    local[:, 1] *= np.copysign(1, site.latitude_deg)
+    latitude, longitude, level = to_geodetic(site.position + local @ local_axes(site.position))
+    return {
+        "latitude_deg": latitude,
+        "longitude_deg": longitude,
+        "height_m": level,
+        "amplitude": np.full(len(names), amplitude),
+        "phase_rad": random.uniform(-np.pi, np.pi, len(names)),
+        "up_mm_per_year": np.where(names == "ground", 0.0, velocity),
+        "part": names,
     }
 
 

@@ -124,7 +124,7 @@ def bright_scene(grid, amplitude, count=6, **more):
 
 @pytest.mark.parametrize("error", [30, 300])
 def test_autofocus_repays_a_radial_error(error, claim):
-    scene = bright_scene(MISSION.grid(), 40)
+    scene = bright_scene(Grid.around(SITE, 160, 0.4), 40)
     surface, true = Raster.level(scene.grid, 0), echoes_of(circle(), NOON, scene, snr_db=20)
     ideal, losses = peaks(loaded(focus(true, surface)), scene.targets), []
     for seed in range(3):
@@ -139,14 +139,14 @@ def test_autofocus_repays_a_radial_error(error, claim):
 
 
 def test_autofocus_gives_at_10_mm_the_displacement_that_the_paper_has_at_5(claim):
-    scene = bright_scene(MISSION.grid(), 40, epoch=NOON + 43200, motion=read_scene(MISSION).motion)
+    scene = bright_scene(MISSION.grid(), 15, epoch=NOON + 43200, motion=read_scene(MISSION).motion)
     surface, times = Raster.level(scene.grid, 0), (NOON, NOON + 86164.1)
     recordings, errors = [echoes_of(circle(), time, scene, snr_db=20, orbit_error=harmonics(10)) for time in times], {}
     for autofocus in (False, True):
         first, second = (loaded(focus(echoes, surface, autofocus=autofocus)) for echoes in recordings)
         look = measure_displacement(unwrap(form_interferogram(first, second, looks=10)), all_components=True)
         truth = Raster(scene.grid, true_state(circle(), times[1], scene)["displacement"]).on(look.grid).values[:, :]
-        errors[autofocus] = 1e3 * np.nanstd(look.displacement[:, :] - truth)
+        errors[autofocus] = 1e3 * support.rms(look.displacement[:, :] - truth)
     claim(
         "Displacement error at 10 mm after autofocus",
         errors[True],
@@ -155,6 +155,7 @@ def test_autofocus_gives_at_10_mm_the_displacement_that_the_paper_has_at_5(claim
         note=f"{errors[False]:.1f} mm without. The paper has 14.9, and 7.8 at 5 mm",
     )
     assert errors[True] < errors[False]
+    assert 1e3 * truth.std() > 7.8
 
 
 INCLINED = support.survey(SQUINTED_SITE, aperture=200)

@@ -1,0 +1,56 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from geosar_cli.commands._files import Output
+from geosar_cli.commands._frame import stage
+from geosar_cli.commands._types import Input, Location, Number
+
+if TYPE_CHECKING:
+    from geosar_cli.geometry import Place
+
+
+@stage("timeseries", writes=(".nc", ".tif"))
+@click.argument("files", nargs=-1, required=True, type=Input(), metavar="UNWRAPPED...")
+@click.option("--update", type=Input(), metavar="SERIES", help="Add to this series; -o may name the same file.")
+@click.option(
+    "--reference", type=Location(height=False), help="A point that stands still.  [default: the most coherent pixel]"
+)
+@click.option(
+    "--radius", type=Number(least=0), metavar="METRES", help="Average this far around the reference.  [default: 0]"
+)
+@click.option(
+    "--dem-error/--no-dem-error", default=None, help="Also estimate the error of the surface that was focused on."
+)
+def timeseries(
+    files: tuple[Path, ...],
+    update: Path | None,
+    reference: Place | None,
+    radius: float | None,
+    dem_error: bool | None,
+    output: Output,
+) -> str:
+    """Invert a network of unwrapped interferograms for displacement by date, and velocity.
+
+    Example: geosar timeseries unw*.nc --reference 19.40,-99.15 -o series.nc
+    geosar timeseries new.nc --update series.nc -o series.nc
+    """
+    from geosar_cli.deformation import invert_series
+    from geosar_cli.formats import read_series, read_unwrapped, write_series
+
+    output.may_replace, old = update, read_series(update) if update else None
+    interferograms = [read_unwrapped(file) for file in files]
+    series = invert_series(
+        interferograms, update=old, reference=reference, radius=radius, dem_error=dem_error, names=list(map(str, files))
+    )
+    tallies = output.write(write_series, series)
+    velocity, new = tallies["velocity"], f" ({len(series.links) - len(old.links)} new)" if old else ""
+    return (
+        f"{len(series.dates)} dates from {len(series.links)} pairs{new}; "
+        f"{1e3 * velocity.lowest:.1f} to {1e3 * velocity.highest:.1f} mm a year "
+        f"on {velocity.share:.1%} of the grid, mean sigma {1e3 * tallies['velocity_sigma'].mean:.2g}; "
+        f"zero at {series.reference}"
+    )

@@ -1,0 +1,5 @@
+"""Differential tomography: bounds, the choice of passes, and the inversion for height and motion."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

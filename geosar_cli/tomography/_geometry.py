@@ -1,0 +1,69 @@
+"""How the passes of a stack see one place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosar_cli.geometry._aperture import Aperture, pixel_axes
+from geosar_cli.geometry._earth import LIGHT_SPEED, local_axes, norm, unit
+from geosar_cli.geometry._radar_data import Slc
+from geosar_cli.orbit._time import DAY, YEAR
+from geosar_cli.runtime._tiles import Array, Window, padded
+
+
+@dataclass(frozen=True)
+class Sight:
+    """`wavenumbers` (pass, 3) are the radians that a sample gains for each metre that its scatterer moves.
+
+    `climb` is the step that raises a point by a metre and keeps it in its pixel. `rates` (2, pass) are radians
+    for a metre of that, and for a metre a year toward the satellite. `coherence` is that of level ground, and
+    `smear` the resolution cells over which a metre of height spreads a point among the passes.
+    """
+
+    wavenumbers: Array
+    climb: Array
+    rates: Array
+    coherence: Array
+    smear: float
+
+    @classmethod
+    def of(cls, images: Sequence[Slc], window: Window, decorrelation_days: float = np.inf) -> "Sight":
+        """At the middle of a window."""
+        passes: list[Aperture] = [image.aperture for image in images if image.aperture]
+        assert images[0].height is not None
+        height = images[0].height[window]
+        level = float(np.nanmean(height)) if np.isfinite(height).any() else 0.0
+        row, column = ((part.start + part.stop - 1) / 2 for part in window)
+        point, axes = pixel_axes(images[0].grid, row, column, level)
+        means, trends = np.moveaxis([each.gradients(point) for each in passes], 1, 0)
+        unseen = np.cross(means.mean(axis=0), trends.mean(axis=0))
+        climb = unseen / (unseen @ local_axes(point)[2])
+        wavenumbers = -2 * np.pi / passes[0].wavelength * means
+        seconds = np.array([each.time - passes[0].time for each in passes])
+        toward = wavenumbers @ unit(wavenumbers[0])
+        rates = np.array([wavenumbers @ climb, toward * (seconds - seconds.mean()) / YEAR])
+
+        spectra = [each.spectrum(point, axes) for each in passes]
+        shifts = np.array(spectra[0].fractions(np.array([each.centre - spectra[0].centre for each in spectra])))
+        overlap = np.maximum(1 - abs(shifts[:, :, None] - shifts[:, None]), 0).prod(axis=0)
+        coherence = overlap * np.exp(-abs(np.subtract.outer(seconds, seconds)) / DAY / decorrelation_days)
+        smear = float(np.ptp(means @ climb)) * passes[0].bandwidth / LIGHT_SPEED
+        return cls(wavenumbers, climb, rates - rates.mean(axis=1, keepdims=True), coherence, smear)
+
+    @property
+    def coupling(self) -> float:
+        """The correlation of the two rates, as a magnitude."""
+        return float(abs(self.rates[0] @ self.rates[1]) / (norm(self.rates).prod() + 1e-300))
+
+    @property
+    def unambiguous(self) -> Array:
+        """The spans of height and of velocity that the mean spacing of the passes allows."""
+        return 2 * np.pi * (self.rates.shape[1] - 1) / np.maximum(np.ptp(self.rates, axis=1), 1e-300)
+
+
+def samples_of(images: Sequence[Slc], window: Window) -> Array:
+    """(row, column, pass), with zeros beyond the grid and wherever a pass has no data."""
+    samples = np.stack([padded(image.values, window, 0) for image in images], axis=-1).astype(np.complex64, copy=False)
+    samples[~np.isfinite(samples.sum(axis=-1))] = 0
+    return samples

@@ -1,0 +1,77 @@
+import os
+import signal
+import socket
+
+import numpy as np
+import pytest
+
+from geosar_cli.errors import GeosarError, GeosarWarning
+from geosar_cli.formats import read_echoes, read_slc
+from geosar_cli.runtime import cluster
+from geosar_cli.runtime._cluster import each
+from geosar_cli.runtime._reports import metered, warn
+from geosar_cli.tomography import invert_stack
+from tests.support import PERIGEE, process
+from tests.tomography.test_inversion import stack
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::DeprecationWarning", "ignore::UserWarning:distributed"
+)
+
+
+@pytest.fixture(scope="module")
+def workers():
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=60
+    ) as made:
+        yield made
+
+
+def test_two_workers_give_the_local_result_also_when_one_is_killed(geosar, study, workers):
+    mission, remote = "-m m.toml --set site.size_km=3 --memory 2M", f"--scheduler {workers.scheduler_address}"
+    for name, where in (("here", ""), ("there", remote)):
+        geosar(f"simulate-raw orbit.nc {mission} --time {PERIGEE} {where} -o {name}.nc")
+    assert np.allclose(read_echoes("there.nc").samples[:, :], read_echoes("here.nc").samples[:, :])
+    geosar(f"focus here.nc {mission} -o a.nc")
+    killed = []
+
+    def killing(steps, label):
+        for k, step in enumerate(steps):
+            if k == len(steps) // 3:
+                killed.append(workers.workers[0].pid)
+                os.kill(killed[0], signal.SIGKILL)
+            yield step
+
+    with metered(killing):
+        geosar(f"focus here.nc {mission} {remote} -o b.nc")
+    assert killed
+    assert np.allclose(read_slc("b.nc").values[:, :], read_slc("a.nc").values[:, :], atol=1e-4)
+
+
+def test_tomography_and_warnings_and_errors_come_back_from_the_workers(workers):
+    def complain(number):
+        warn(f"doubt {number}")
+        if number:
+            raise GeosarError("is bad", "far.nc")
+        return os.getpid()
+
+    here = invert_stack(stack()[0], heights=(-5, 20))
+    with cluster(workers.scheduler_address):
+        assert np.array_equal(invert_stack(stack()[0], heights=(-5, 20)).height_m, here.height_m)
+        results = each(complain, [0, 1])
+        with pytest.warns(GeosarWarning, match="doubt 0"):
+            assert next(results) != os.getpid()
+        with pytest.raises(GeosarError, match=r"far\.nc: is bad"):
+            next(results)
+
+
+def test_local_starts_its_own_workers_and_a_dead_address_is_an_error(geosar, refused, study):
+    simulate = f"simulate-raw orbit.nc -m m.toml --time {PERIGEE}"
+    run = process(*simulate.split(), "--scheduler", "local", "-q", "-o", "e.nc")
+    assert (run.communicate()[1], run.returncode) == ("", 0)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        refused(f"{simulate} --scheduler {address} -o x.nc", address, "cannot be reached", "dask scheduler")

@@ -1,0 +1,118 @@
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from geosar_cli.tomography import Demands, Stack, select_stack
+from tests import support
+from tests.support import column, rows_of
+
+TOPIC = "Tomography (Dong and others)"
+MISSION = support.ROOT / "recipes/tomography/mission.toml"
+RANGE, WAVELENGTH = 3.7e7, 0.03
+
+
+def curved(count, seed, critical=9e5):
+    random, days = np.random.default_rng(seed), 4.0 * np.arange(count)
+    return Stack(days, -300 * (days - 1.7 * count) ** 2 + random.normal(0, 4e4, count), RANGE, WAVELENGTH, critical)
+
+
+def test_the_bounds_are_the_closed_forms_where_only_noise_decorrelates(claim):
+    stack = curved(23, 0, np.inf)
+    free = 1 - np.corrcoef(stack.days, stack.baselines)[0, 1] ** 2
+    scale = WAVELENGTH / (4 * np.pi * np.sqrt(2 * 23 * 10 * free))
+    elevation, velocity = stack.bounds(np.arange(23))
+    claim(
+        "Elevation bound, against equation 25", elevation, "m", near=scale * RANGE / stack.baselines.std(), share=0.01
+    )
+    claim(
+        "Velocity bound, against equation 26",
+        1e3 * velocity,
+        "mm a day",
+        near=1e3 * scale / stack.days.std(),
+        share=0.01,
+    )
+
+
+def exhaustive_front(stack, demands):
+    """Every subset, by rising coupling; one joins the front if it is the highest yet and meets the demands."""
+    masks = np.array(list(product([False, True], repeat=len(stack))))
+    masks = masks[masks.sum(axis=1) >= demands.min_passes]
+    b, t = (np.where(masks, each, np.nan) for each in (stack.baselines, stack.days))
+    heights = WAVELENGTH * RANGE * (masks.sum(axis=1) - 1) / (2 * (np.nanmax(b, axis=1) - np.nanmin(b, axis=1)))
+    b, t = (np.nan_to_num(each - np.nanmean(each, axis=1, keepdims=True)) for each in (b, t))
+    coupling = abs((b * t).sum(axis=1)) / np.sqrt((b * b).sum(axis=1) * (t * t).sum(axis=1))
+    front, highest = [], 0
+    for k in np.argsort(coupling):
+        if heights[k] > highest * (1 + 1e-12):
+            members = np.flatnonzero(masks[k])
+            weak = (stack.coherence[np.ix_(members, members)] < demands.min_coherence).mean(axis=1).max()
+            bounds = stack.bounds(members)
+            if (
+                weak <= demands.max_weak_share
+                and bounds[0] <= demands.elevation_bound
+                and bounds[1] <= demands.velocity_bound
+            ):
+                front.append(members.tolist())
+                highest = heights[k]
+    return front
+
+
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(k, marks=pytest.mark.long) for k in range(2, 8))])
+def test_the_front_of_18_passes_is_that_of_an_exhaustive_search(seed):
+    stack, demands = curved(18, seed), Demands(min_passes=9 + seed % 3)
+    expected = exhaustive_front(stack, demands)
+    assert len(expected) > 2
+    assert [each.tolist() for each in select_stack(stack, demands).front] == expected
+
+
+def coupling_of(table):
+    return abs(np.corrcoef(column(table, "temporal_baseline_days"), column(table, "perpendicular_baseline_m"))[0, 1])
+
+
+def test_the_120_days_give_the_papers_choice_and_a_seed_gives_it_again(geosar, claim):
+    geosar(f"propagate {MISSION} --days 120 -o o.nc")
+    geosar(f"omrd-select o.nc -m {MISSION} --time 2022-01-08T01:30Z --after 2:118:2 -o p.csv")
+    first, again = (geosar("tomo-select p.csv --min-passes 23 --pareto f.csv --seed 3").stdout for _ in range(2))
+    assert first == again
+    claim("Passes chosen of 60", len(rows_of(first)), least=23, note="From 2022-01-08, at 30° N, 110° E")
+    claim(
+        "Their coupling",
+        coupling_of(first),
+        most=0.0462,
+        note=f"{coupling_of(Path('p.csv').read_text()):.2f} before; the paper has 0.81",
+    )
+    baselines = column(first, "perpendicular_baseline_m")
+    assert baselines[0] == 0
+    assert 0.3 < np.mean(baselines > 0) < 0.7
+    preferred = next(row for row in rows_of(Path("f.csv").read_text()) if row["preferred"] == "1")
+    assert sorted(map(float, preferred["members"].split())) == sorted(column(first, "source_pass"))
+    geosar("plot f.csv -o f.png")
+
+
+def test_a_year_of_igso_5_gives_27_passes(geosar, data, claim):
+    geosar(f"propagate {data}/orbits/tle/37948.tle --start 2023-12-31 --days 360 -o o.nc")
+    geosar(f"baseline o.nc -m {MISSION} --time 2024-01-01T06:00Z --after 3:357:3 -o p.csv")
+    chosen = geosar("tomo-select p.csv --min-passes 27").stdout
+    claim("Passes chosen of 120 over a year of IGSO-5", len(rows_of(chosen)), least=27)
+    claim("Their coupling, IGSO-5", coupling_of(chosen), most=0.0462)
+
+
+def test_five_columns_will_do_and_an_impossible_demand_is_named(geosar, refused, tmp_path):
+    random = np.random.default_rng(0)
+    rows = [
+        f"2020-{month:02}-{day},{random.normal(0, 60):.1f},850000,0.0555,5000,=x"
+        for month in range(1, 13)
+        for day in (10, 22)
+    ]
+    (tmp_path / "p.csv").write_text(
+        "time,perpendicular_baseline_m,slant_range_m,wavelength_m,critical_baseline_m,note\n" + "\n".join(rows)
+    )
+    refused(
+        "tomo-select p.csv --generations 10 -o c.csv", "p.csv", "elevation bound of 5.2", "--max-elevation-sigma is 0.5"
+    )
+    refused("tomo-select p.csv --min-passes 30 -o c.csv", "24 passes, 6 fewer")
+    chosen = rows_of(geosar("tomo-select p.csv --generations 10 --max-elevation-sigma 6").stdout)
+    assert len(chosen) >= 20
+    assert chosen[0]["note"] == "'=x"
