@@ -1,16 +1,21 @@
 """Run the named benchmarks, or all of them, and print their figures as Markdown."""
 
+import compileall
 import os
 import sys
 import tempfile
 from importlib import import_module
 from pathlib import Path
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 NAMES = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"no benchmark {min(unknown)}; there are {', '.join(NAMES)}")
+    # As an installation has it, whatever PYTHONDONTWRITEBYTECODE says.
+    compileall.compile_dir(Path(__file__).parent.parent / "geosar_cli", quiet=1)
     for name in sys.argv[1:] or NAMES:
         module = import_module(f"benchmarks.bench_{name}")
         print(f"\n## {module.__doc__.splitlines()[0].rstrip('.')}\n", flush=True)

@@ -17,7 +17,7 @@ from geosar_cli.runtime import resources
 from tests import support
 from tests.support import PAPER_SITE, C
 
-PIXELS = np.random.default_rng(0).random((2, 24))
+PIXELS = np.random.default_rng(0).random((2, 12))
 EXACT_SIDE = 512
 
 
@@ -54,6 +54,32 @@ def main():
         f"fastsar, factorised, planning left out | {float(theirs.printed):.2f} | 1",
         f"geosar, planning and projection counted | {formation[2]:.2f} | {float(theirs.printed) / formation[2]:.1f}",
         f"geosar on one thread | {formation[1]:.2f} | two threads give {formation[1] / formation[2]:.2f} times that",
+    )
+    limits(formation[1], exact.cpu)
+
+
+def limits(formation, exact):
+    """One thread's work, beside what this machine needs for its least: the transforms, and touching the data."""
+    echoes, image = np.ones((16384, 2048), "c8"), np.ones((2048, 2048), "c8")
+    copy, rows = np.ones_like(echoes), echoes[:64]
+    ffts = quickest(lambda: [np.fft.fft(rows, norm="ortho", out=copy[:64]) for _ in range(256)]) * (
+        1 + 2 * len(image) / 16384
+    )
+    memory = quickest(lambda: np.copyto(copy, echoes)) * (1 + image.nbytes / echoes.nbytes) / 2
+    pairs = 16384 * EXACT_SIDE**2
+    taps = np.ones(2048 * 32, "c8")
+    places, fetched = np.arange(0, len(taps), 24), np.empty(len(taps) // 24 + 1, "c8")
+    fetch = (
+        2 * quickest(lambda: [taps.take(places, out=fetched, mode="clip") for _ in range(1000)]) / 1000 / len(places)
+    )
+    table(
+        "One thread | Seconds | Its floor | Seconds | Times the floor",
+        f"Fast formation | {formation:.2f} | an FFT of each pulse, "
+        f"and one of the image | {ffts:.3f} | {formation / ffts:.1f}",
+        f"Fast formation | {formation:.2f} | reading the echoes from memory and writing the image | {memory:.3f} "
+        f"| {formation / memory:.0f}",
+        f"Exact, whole process | {exact:.1f} | fetching two cached samples a pixel and pulse, "
+        f"by NumPy | {fetch * pairs:.1f} | {exact / fetch / pairs:.1f}",
     )
 
 

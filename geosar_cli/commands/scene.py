@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @stage("scene", writes=(*_options.MAPS, ".csv"))
 @click.argument("shape", type=click.Choice(["pyramid", "hills", "chart", "targets", "building", "stations"]))
 @_options.mission()
-@click.option("--height", type=Number(), help="Of the pyramid, hills or building, in metres.  [default: 260, or 30]")
+@click.option("--height", type=Number(), help="Of the pyramid, hills or building, in metres.  [default: 260, or 20]")
 @click.option(
     "--count", type=click.IntRange(1, 1000), default=5, show_default=True, help="Targets, or stations along each side."
 )
@@ -43,7 +43,7 @@ def scene(
     grid, site = mission.grid(), mission.site()
     tables = {
         "targets": lambda: _shapes.targets(grid, site.height_m, count, amplitude),
-        "building": lambda: _shapes.building(grid, site, 30.0 if height is None else height, velocity, amplitude),
+        "building": lambda: _shapes.building(grid, site, 20.0 if height is None else height, velocity, amplitude),
         "stations": lambda: _shapes.stations(read_scene(mission), count),
     }
     if (shape in tables) != (output.suffix == ".csv"):

@@ -80,5 +80,5 @@ _OURS = (
     ),
     *("baseline_coherence", "rotation_coherence", "height_ambiguity_m", "critical_along_track_baseline_m"),
     *("los_east", "los_north", "los_up", "range_resolution_m", "azimuth_resolution_m", "resolution_angle_deg"),
-    *("nadir_latitude_deg", "nadir_longitude_deg"),
+    *("nadir_latitude_deg", "nadir_longitude_deg", "look_side", "manoeuvres"),
 )

@@ -11,7 +11,7 @@ from geosar_cli.runtime._tiles import Array
 
 CHUNK = 256  # points that a kernel holds in the nearest cache
 
-_path_length = inline(path_length)
+path_of_point = inline(path_length)
 
 
 def columns_of(points: Array) -> Array:
@@ -37,7 +37,7 @@ def fill_paths(points: Array, first: int, antenna: Array, origin: float, out: Ar
     numbers = (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9])
     x, y, z = points[0, first:], points[1, first:], points[2, first:]
     for k in range(len(out)):
-        out[k] = _path_length(x[k], y[k], z[k], numbers) - origin
+        out[k] = path_of_point(x[k], y[k], z[k], numbers) - origin
 
 
 @kernel

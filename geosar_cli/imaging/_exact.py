@@ -1,13 +1,15 @@
 """Back-projection as it is defined: every pulse at every point, with the exact delay."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from geosar_cli.geometry._paths import CHUNK, all_paths, fill_paths
+from geosar_cli.geometry._earth import norm, unit
+from geosar_cli.geometry._paths import CHUNK, all_paths, fill_paths, path_of_point
 from geosar_cli.imaging._profiles import Profiles
 from geosar_cli.runtime import _fft
-from geosar_cli.runtime._jit import kernel, phasor
+from geosar_cli.runtime._jit import cosine_and_sine, inline, kernel
 from geosar_cli.runtime._resources import parallel, spans, thread_count
 from geosar_cli.runtime._tiles import Array
 
@@ -18,10 +20,8 @@ _BLOCK_SAMPLES = 2**21
 def backproject_exact(profiles: Profiles, points: Array, pulses: slice) -> Array:
     """The weighted sum over `pulses` at points (3, n)."""
     sampling = profiles.sampling
-    low, high = points.min(axis=1), points.max(axis=1)
-    # A path changes at most twice as fast as its point moves.
-    reach = 1.001 * float(np.linalg.norm(high - low)) + sampling.step
-    centres = all_paths((low + high)[:, None] / 2, sampling.antennas[pulses])[:, 0]
+    centres, reach = _path_spans(points, sampling.antennas[pulses])
+    reach += sampling.step
     length = _fft.fast_length(min(2 * reach / sampling.step, profiles.samples.shape[1]) + 2 * sampling.margin + 2)
     firsts = np.floor(np.maximum((centres - reach - sampling.start[pulses]) / sampling.step, 0)).astype(int)
     firsts = np.minimum(firsts, profiles.samples.shape[1]) - sampling.margin
@@ -62,6 +62,20 @@ def backproject_exact(profiles: Profiles, points: Array, pulses: slice) -> Array
     return image.astype(np.complex64)
 
 
+def _path_spans(points: Array, antennas: Array) -> tuple[Array, float]:
+    """For each pulse a path, and how far at most the path to any of the points is from it."""
+    low, high = points.min(axis=1), points.max(axis=1)
+    centre, diameter = (low + high) / 2, float(np.linalg.norm(high - low))
+    paths = all_paths(centre[:, None].copy(), antennas)[:, 0]
+    legs = [centre - antennas[:, :3], centre - antennas[:, 3:6] - antennas[:, 6:9] * paths[:, None]]
+    slopes = unit(legs[0]) + unit(legs[1])
+    along = slopes[len(slopes) // 2] @ points - slopes[len(slopes) // 2] @ centre
+    turned = norm(slopes - slopes[len(slopes) // 2]).max() + 1e-3
+    bent = diameter / max(2 * min(norm(leg).min() for leg in legs), 1.0)
+    # In no case does a path change more than twice as fast as its point moves.
+    return paths, min(abs(along).max() + (turned / 2 + bent) * diameter, 1.001 * diameter)
+
+
 @kernel
 def _accumulate(
     points: Array,
@@ -74,10 +88,10 @@ def _accumulate(
     wavenumber: float,
     image: Array,
 ) -> None:
-    """Three loops for each pulse, so that the two with arithmetic vectorise and the third only fetches."""
-    scratch = np.empty(CHUNK)
+    """Each step is a loop of its own over a chunk of points, so that all but the fetching vectorise."""
+    scratch, near = np.empty(CHUNK), np.empty((4, CHUNK))
     index = np.empty(CHUNK, np.uint32)
-    share, cosine, sine = (np.empty(CHUNK, np.float32), np.empty(CHUNK, np.float32), np.empty(CHUNK, np.float32))
+    share, turns = np.empty(CHUNK, np.float32), np.empty(CHUNK, np.float32)
     before, after = np.empty(CHUNK, np.complex64), np.empty(CHUNK, np.complex64)
     # A complex64 moves as one 64-bit word.
     words, words_before, words_after = fine.view(np.uint64), before.view(np.uint64), after.view(np.uint64)
@@ -85,25 +99,67 @@ def _accumulate(
     last = fine.shape[1] - 2.0
     for first in range(start, stop, CHUNK):
         count = min(CHUNK, stop - first)
-        paths = scratch[:count]
+        paths, middle = scratch[:count], first + count // 2
         real[:], imaginary[:] = 0, 0
+        for k in range(count):
+            dx, dy, dz = (
+                points[0, first + k] - points[0, middle],
+                points[1, first + k] - points[1, middle],
+                points[2, first + k] - points[2, middle],
+            )
+            near[0, k], near[1, k], near[2, k], near[3, k] = dx, dy, dz, dx * dx + dy * dy + dz * dz
+        radius = math.sqrt(near[3, :count].max())
         for pulse in range(len(antennas)):
             origin = origins[pulse]
-            fill_paths(points, first, antennas[pulse], origin, paths)
-            cycles = origin * wavenumber % 1.0
+            if not _paths_by_series(points, middle, near, radius, antennas[pulse], origin, paths):
+                fill_paths(points, first, antennas[pulse], origin, paths)
+            cycles = origin * wavenumber - np.floor(origin * wavenumber)
             for k in range(count):
-                place = min(max(paths[k] * scale, 0.0), last)
+                place, turn = min(max(paths[k] * scale, 0.0), last), paths[k] * wavenumber + cycles
                 index[k] = np.int32(place)
-                share[k] = place - np.floor(place)
-                turn = phasor(paths[k] * wavenumber + cycles)
-                cosine[k], sine[k] = turn.real, turn.imag
+                share[k], turns[k] = place - np.floor(place), turn - np.rint(turn)
             row, next_row = words[pulse], words[pulse, 1:]
             for k in range(count):
                 words_before[k], words_after[k] = row[index[k]], next_row[index[k]]
             for k in range(count):
-                x = before[k].real + share[k] * (after[k].real - before[k].real)
-                y = before[k].imag + share[k] * (after[k].imag - before[k].imag)
-                real[k] += x * cosine[k] - y * sine[k]
-                imaginary[k] += x * sine[k] + y * cosine[k]
+                cosine, sine = cosine_and_sine(turns[k])
+                # The halves of a word, since loads of every other float do not vectorise as well.
+                x0, y0 = _halves(words_before[k])
+                x1, y1 = _halves(words_after[k])
+                x, y = x0 + share[k] * (x1 - x0), y0 + share[k] * (y1 - y0)
+                real[k] += x * cosine - y * sine
+                imaginary[k] += x * sine + y * cosine
         for k in range(count):
             image[first + k] += complex(real[k], imaginary[k])
+
+
+@inline
+def _halves(word: Any) -> tuple[Any, Any]:
+    return np.uint32(word).view(np.float32), np.uint32(word >> np.uint64(32)).view(np.float32)
+
+
+@inline
+def _paths_by_series(
+    points: Array, middle: int, near: Array, radius: float, a: Array, origin: float, out: Array
+) -> bool:
+    """Paths to points `near` one of them, with both square roots as series, if that is true to a micrometre."""
+    x, y, z = points[0, middle], points[1, middle], points[2, middle]
+    path = path_of_point(x, y, z, a)
+    tx, ty, tz = x - a[0], y - a[1], z - a[2]
+    rx, ry, rz = x - a[3] - a[6] * path, y - a[4] - a[7] * path, z - a[5] - a[8] * path
+    going = math.sqrt(tx * tx + ty * ty + tz * tz)
+    coming = path - going
+    nearest = min(going, coming)
+    if radius**4 > 1e-7 * nearest**3 or radius**2 * (abs(a[6]) + abs(a[7]) + abs(a[8])) > 1e-6 * nearest:
+        return False
+    # The receiver moves on while the extra path is flown.
+    gain = 1 / (1 + (rx * a[6] + ry * a[7] + rz * a[8]) / coming)
+    t1, r1, t, r = gain / (2 * going), gain / (2 * coming), 1 / going**2, 1 / coming**2
+    t2, t3, r2, r3 = -t1 * t / 4, t1 * t * t / 8, -r1 * r / 4, r1 * r * r / 8
+    tx, ty, tz, rx, ry, rz, base = 2 * tx, 2 * ty, 2 * tz, 2 * rx, 2 * ry, 2 * rz, path - origin
+    dx, dy, dz, square = near[0], near[1], near[2], near[3]
+    for k in range(len(out)):
+        u = square[k] + tx * dx[k] + ty * dy[k] + tz * dz[k]
+        v = square[k] + rx * dx[k] + ry * dy[k] + rz * dz[k]
+        out[k] = base + u * (t1 + u * (t2 + u * t3)) + v * (r1 + v * (r2 + v * r3))
+    return True

@@ -21,8 +21,8 @@ from geosar_cli.runtime._resources import parallel, spans, thread_count
 from geosar_cli.runtime._simd import LANES
 from geosar_cli.runtime._tiles import Array
 
-_BATCH_SAMPLES = 2**22  # of spectra held between the two steps
-_BLOCK_SAMPLES = 2**18  # that one thread takes at a time
+_BATCH_SAMPLES = 2**21  # of spectra held between the two steps
+_BLOCK_SAMPLES = 2**17  # that one thread takes at a time
 
 
 def backproject_fast(profiles: Profiles, points: Array, pulses: slice) -> Array:
@@ -99,7 +99,7 @@ def _focus_patch(profiles: Profiles, factors: Factors, first_pulse: int) -> Arra
             _gridding.spread_pulses(rows, *geometry, bins.start, bins.stop, tables[0], spectrum)
 
         parallel(transform, axis.blocks(batch))
-        parallel(spread, _shares(axis.length))
+        parallel(spread, spans(axis.length, max(128, math.ceil(axis.length / 4 / thread_count()))))
 
     image = plane.image_of(spectrum)
     values = np.empty(factors.coordinates.shape[1], np.complex64)

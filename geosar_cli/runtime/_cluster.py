@@ -41,7 +41,7 @@ def cluster(address: str) -> Iterator[None]:
         target: Any = address
         if address == "local":
             stack.enter_context(dask.config.set({"distributed.admin.tick.limit": "1h"}))
-            options = {
+            options: dict[str, Any] = {
                 "host": "127.0.0.1",
                 "dashboard_address": None,
                 "silence_logs": logging.CRITICAL,

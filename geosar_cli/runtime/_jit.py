@@ -14,6 +14,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-add only. NaN keeps its meaning, and sums keep their order.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+# Least-squares polynomials in the square of the cycles, fitted at Chebyshev points within ± half a cycle.
+_COSINE = tuple(
+    np.array([0.999999989, -19.7392045, 64.9391174, -85.4501377, 60.1676153, -25.9675379, 6.52856887], np.float32)
+)
+_SINE = tuple(np.array([6.28318279, -41.3414193, 81.5961361, -76.5796602, 41.2036209, -12.2686635], np.float32))
 
 
 def kernel(function: F) -> F:
@@ -55,17 +60,16 @@ def inline(function: F) -> F:
 @inline
 def phasor(cycles: float) -> complex:
     """exp(2πj·cycles) to 1e-6, reduced in float64 and free of library calls."""
-    x = np.float32((cycles - np.rint(cycles)) * np.pi)  # half the angle, within ±π/2
-    s = x * x
-    one = np.float32(1)
-    sine = one - s * np.float32(1 / 110)
-    cosine = one - s * np.float32(1 / 132)
-    sine = one - s * np.float32(1 / 72) * sine
-    cosine = one - s * np.float32(1 / 90) * cosine
-    sine = one - s * np.float32(1 / 42) * sine
-    cosine = one - s * np.float32(1 / 56) * cosine
-    sine = one - s * np.float32(1 / 20) * sine
-    cosine = one - s * np.float32(1 / 30) * cosine
-    sine = x * (one - s * np.float32(1 / 6) * sine)
-    cosine = one - s * np.float32(1 / 2) * (one - s * np.float32(1 / 12) * cosine)
-    return complex(cosine * cosine - sine * sine, np.float32(2) * sine * cosine)
+    cosine, sine = cosine_and_sine(np.float32(cycles - np.rint(cycles)))
+    return complex(cosine, sine)
+
+
+@inline
+def cosine_and_sine(cycles: Any) -> tuple[Any, Any]:
+    """Of a float32 within ± half a cycle."""
+    s, cosine, sine = cycles * cycles, _COSINE[-1], _SINE[-1]
+    for k in range(len(_COSINE) - 2, -1, -1):
+        cosine = cosine * s + _COSINE[k]
+    for k in range(len(_SINE) - 2, -1, -1):
+        sine = sine * s + _SINE[k]
+    return cosine, sine * cycles

@@ -56,7 +56,7 @@ def building(grid: Grid, site: Place, height: float, velocity: float, amplitude:
 
     The targets are about eight pixels apart. The ground under and behind the building, in its shadow, has none.
     """
-    step, half = 8 * max(grid.spacing()), 0.4 * min(np.multiply(grid.shape, grid.spacing()))
+    step, half = 8 * max(grid.spacing()), 0.25 * min(np.multiply(grid.shape, grid.spacing()))
     across, wide = np.arange(-half, half, step), half / 2
     front, back = 0.3 * half, 0.7 * half
 

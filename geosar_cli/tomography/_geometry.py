@@ -36,7 +36,7 @@ class Sight:
         level = float(np.nanmean(height)) if np.isfinite(height).any() else 0.0
         row, column = ((part.start + part.stop - 1) / 2 for part in window)
         point, axes = pixel_axes(images[0].grid, row, column, level)
-        means, trends = np.moveaxis([each.gradients(point) for each in passes], 1, 0)
+        means, trends = np.stack([each.gradients(point) for each in passes], axis=1)
         unseen = np.cross(means.mean(axis=0), trends.mean(axis=0))
         climb = unseen / (unseen @ local_axes(point)[2])
         wavenumbers = -2 * np.pi / passes[0].wavelength * means

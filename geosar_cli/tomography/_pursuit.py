@@ -53,7 +53,7 @@ class Pursuit:
                 f"the search has {counts.prod():,.0f} cells, and the limit is {_MOST_ATOMS:,}; "
                 "narrow --heights or --velocities"
             )
-        axes = [np.linspace(*ends, int(count)) for ends, count in zip(self.box, counts, strict=True)]
+        axes = [np.linspace(ends[0], ends[1], int(count)) for ends, count in zip(self.box, counts, strict=True)]
         self.nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
         self.atoms = np.ascontiguousarray(self.steering(self.nodes).conj().T, np.complex64)
         # Newton's step at the top of a peak; a quantity that is not searched does not move.

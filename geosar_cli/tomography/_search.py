@@ -102,7 +102,8 @@ class Search:
 
     @cached_property
     def _flips(self) -> Array:
-        size, flips = len(self._stack), [np.eye(len(self._stack), dtype=bool)]
+        size = len(self._stack)
+        flips: list[Any] = [np.eye(size, dtype=bool)]
         while len(flips) < size and sum(map(len, flips)) + math.comb(size, len(flips) + 1) <= _NEIGHBOURS:
             flips.append(flips[0][list(combinations(range(size), len(flips) + 1))].any(axis=1))
         return np.vstack(flips)

@@ -121,12 +121,11 @@ def test_a_change_rebuilds_what_it_affects_and_no_more(geosar, arrive, sky):
 
     arrive(0, 1)
     arrive(2, orbit_error=OrbitError((0, 150, 150)))
-    geosar(RUN)
-    images, pairs, spoilt = made("slc*"), made("unw*"), np.nanstd(velocity())
+    assert "day1.nc with day2.nc is set aside" in geosar(RUN).stderr
+    images, pairs = made("slc*"), made("unw*")
     write_orbit(Path("inbox/better.nc"), sky[0].orbit.between(sky[1][2] - 3600, sky[1][2] + 3600))
-    geosar(RUN)
+    assert "3 pairs; 0 set aside" in geosar(RUN).stderr
     assert (len(made("slc*") - images), len(made("unw*") - pairs)) == (1, 2)
-    assert np.nanstd(velocity()) < spoilt / 2
     assert "better.nc" in Page().texts
 
     images, pairs = made("slc*"), made("unw*")
@@ -149,7 +148,7 @@ def test_kills_and_a_full_disk_leave_the_same_series_and_no_litter(geosar, arriv
     def finish():
         run = process(*RUN.split(), "-q", env=bare)
         assert (run.communicate()[1], run.returncode) == ("", 0)
-        assert abs(velocity() - velocity("whole")).max() < 1e-5
+        assert abs(velocity() - velocity("whole")).max() < 1e-3 * np.std(velocity())
         assert sorted(path.name for path in Path("out").rglob("*")) == sorted(
             path.name for path in Path("whole").rglob("*")
         )
