@@ -5,6 +5,7 @@ scatterer. It is timed on 2,000 of the pixels, one by one, and the time is scale
 """
 
 import shutil
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -44,6 +45,7 @@ def main():
     atoms = Pursuit(Sight.of(images, WINDOW).rates, np.array([[-5, 35], [-0.3, 0.3]])).atoms.conj() / 5
     dictionary = np.asfortranarray(np.block([[atoms.real, -atoms.imag], [atoms.imag, atoms.real]]))
     pixels = [np.concatenate([each.real, each.imag]) for each in samples_of(images, WINDOW).reshape(-1, 25)]
+    warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")
     theirs = (
         quickest(lambda: [orthogonal_mp(dictionary, each, n_nonzero_coefs=4) for each in pixels]) * 512**2 / len(pixels)
     )

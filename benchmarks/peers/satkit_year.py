@@ -4,6 +4,7 @@ import os
 import sys
 
 os.environ["SATKIT_OFFLINE"] = "1"
+os.environ["SATKIT_DATA"] = "satkit-data"
 
 import numpy as np
 import satkit

@@ -104,6 +104,18 @@ def bilinear(values: Array, rows: Array, columns: Array) -> Array:
     return result.reshape(rows.shape)
 
 
+def on_lattice(values: Array, rows: Array, columns: Array) -> Array:
+    """As `bilinear`, at every pairing of some rows and some columns, and far quicker. A void spreads."""
+    for axis, places in ((1, columns), (0, rows)):
+        places = np.clip(places, 0, values.shape[axis] - 1)
+        before = places.astype(int)
+        low, values = values.take(before, axis), values.take(before + 1, axis, mode="clip")
+        values -= low
+        values *= np.expand_dims(places - before, 1 - axis).astype(np.float32)
+        values += low
+    return values
+
+
 def drape(grid: Grid, window: Window, height: Array) -> Array:
     """ITRF positions (rows, columns, 3) of a window's pixel centres at their heights."""
     points = smooth_field(grid.position, window, 1e-6)

@@ -6,12 +6,13 @@ from itertools import combinations
 import numpy as np
 
 from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.geometry._raster import bilinear
+from geosar_cli.geometry._raster import on_lattice
 from geosar_cli.imaging._mosaic import Mosaic
 from geosar_cli.imaging._pieces import HALO, Piece
-from geosar_cli.insar._band import frequencies, spectrum_of
+from geosar_cli.insar._band import spectrum_of
 from geosar_cli.insar._smoothing import FWHM_IN_SIGMAS, block_sum, blur, unit_phasors
 from geosar_cli.runtime import _fft
+from geosar_cli.runtime._jit import kernel
 from geosar_cli.runtime._reports import progress
 from geosar_cli.runtime._resources import parallel
 from geosar_cli.runtime._tiles import Array, Window, windows
@@ -51,11 +52,8 @@ class Alignment:
 
     def at(self, index: int, window: Window) -> Array:
         """exp(j·phase) of one pass at the pixels of a window."""
-        rows, columns = (np.mgrid[window] + 0.5) / _CELL - 0.5
-        real, imaginary = (
-            bilinear(part, rows, columns) for part in (self.phasors[index].real, self.phasors[index].imag)
-        )
-        return unit_phasors((real + 1j * imaginary).astype(np.complex64))
+        rows, columns = ((np.arange(span.start, span.stop) + 0.5) / _CELL - 0.5 for span in window)
+        return unit_phasors(on_lattice(self.phasors[index], rows, columns))
 
 
 def _overlap_products(images: Sequence[Slc], window: Window) -> dict[tuple[int, int], Array]:
@@ -63,26 +61,41 @@ def _overlap_products(images: Sequence[Slc], window: Window) -> dict[tuple[int, 
     mosaic = Mosaic([spectrum_of(image, window) for image in images])
     pieces = [Piece.of(image, window) for image in images]
     spectra = [_fft.forward2(piece.baseband) for piece in pieces]
-    frequency, core = frequencies(spectra[0].shape).astype(np.float32), (slice(HALO, -HALO),) * 2
+    core = (slice(HALO, -HALO),) * 2
     products = {}
     for pair in combinations(range(len(images)), 2):
         if mosaic.overlaps[pair] >= LEAST_OVERLAP:
             first, second = (
-                _fft.inverse2(spectra[k] * _common(mosaic, k, pair, frequency))[core] * pieces[k].carrier[core]
-                for k in pair
+                _fft.inverse2(_common(mosaic, k, pair, spectra[k]))[core] * pieces[k].carrier[core] for k in pair
             )
             products[pair] = first * second.conj()
     return products
 
 
-def _common(mosaic: Mosaic, own: int, pair: tuple[int, int], frequency: Array) -> Array:
-    """A smooth weight that is zero wherever either pass has no signal."""
-    weight = np.ones(frequency.shape[:2], np.float32)
-    for spectrum in (mosaic.spectra[k] for k in pair):
-        shifted = frequency + (mosaic.spectra[own].centre - spectrum.centre).astype(np.float32)
-        for side in spectrum.fractions(shifted):
-            weight *= np.clip(20 * (0.5 - abs(side)), 0, 1)
-    return weight
+def _common(mosaic: Mosaic, own: int, pair: tuple[int, int], values: Array) -> Array:
+    """A pass's spectrum, faded to zero wherever either pass has no signal."""
+    sides = [
+        side
+        for spectrum in (mosaic.spectra[k] for k in pair)
+        for side in spectrum.fractions(np.vstack([np.eye(2), mosaic.spectra[own].centre - spectrum.centre]))
+    ]
+    return _faded(values, np.fft.fftfreq(len(values)).astype(np.float32), np.array(sides, np.float32))
+
+
+@kernel
+def _faded(values: Array, frequency: Array, sides: Array) -> Array:
+    """Each of `sides` is a linear form of the two frequencies, which is ±½ at the edges of a band."""
+    out, weight = np.empty_like(values), np.empty_like(frequency)
+    zero, one, ten, twenty = np.float32(0), np.float32(1), np.float32(10), np.float32(20)
+    for row in range(len(values)):
+        weight[:] = 1
+        for side in sides:
+            start, slope = side[0] * frequency[row] + side[2], side[1]
+            for k in range(len(weight)):
+                weight[k] *= min(max(ten - twenty * abs(start + slope * frequency[k]), zero), one)
+        for k in range(len(weight)):
+            out[row, k] = complex(values[row, k].real * weight[k], values[row, k].imag * weight[k])
+    return out
 
 
 def _synchronised(links: dict[tuple[int, int], Array], count: int, shape: tuple[int, ...]) -> Array:

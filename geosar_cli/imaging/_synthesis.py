@@ -9,7 +9,7 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry._earth import local_axes
 from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.geometry._raster import Raster
+from geosar_cli.geometry._raster import Raster, on_lattice
 from geosar_cli.geometry._windows import taper
 from geosar_cli.imaging._alignment import LEAST_OVERLAP, Alignment
 from geosar_cli.imaging._mosaic import APODIZATIONS, Mosaic, connected
@@ -125,10 +125,16 @@ class _Maker:
             rows, columns = (slice(span.start * factor, span.stop * factor) for span in widened(core, rim))
             shared = overlap((rows, columns), part)
             image[inside(shared, part)] += values[inside(shared, (rows, columns))]
+        return {"slc": image, "height": self._height(part)}
+
+    def _height(self, part: Window) -> Array:
         first = self.images[0]
         assert first.height is not None
-        rows, columns = (np.mgrid[part] + 0.5) / factor - 0.5
-        return {"slc": image, "height": Raster(first.grid, first.height).sample(rows, columns)}
+        places = [(np.arange(span.start, span.stop) + 0.5) / self.factor - 0.5 for span in part]
+        rows, columns = (slice(max(int(each[0]), 0), int(each[-1]) + 2) for each in places)
+        if np.isfinite(coarse := first.height[rows, columns]).all():
+            return on_lattice(coarse, places[0] - rows.start, places[1] - columns.start)
+        return Raster(first.grid, first.height).sample(*np.meshgrid(*places, indexing="ij"))
 
     def _block(self, core: Window, rim: int) -> Array:
         mosaic = Mosaic([spectrum_of(image, core) for image in self.images])

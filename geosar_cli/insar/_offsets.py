@@ -6,9 +6,10 @@ columns.
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from geosar_cli.runtime._resources import parallel
 from geosar_cli.runtime._tiles import Array, Shape, Window, widened
@@ -28,10 +29,11 @@ def coarse_offset(reference: Array, secondary: Array) -> Shape:
     for values in (reference, secondary):
         root = np.sqrt(abs(values))
         pieces.append(np.nan_to_num(root - np.nanmean(root)) if np.isfinite(root).any() else np.zeros(root.shape))
-    correlation = signal.correlate(pieces[1], pieces[0], method="fft")
     reach = [size // 3 for size in reference.shape]
-    rows, columns = (slice(size - 1 - most, size + most) for size, most in zip(reference.shape, reach, strict=True))
-    row, column = np.unravel_index(np.argmax(correlation[rows, columns]), correlation[rows, columns].shape)
+    size = [fft.next_fast_len(length + most, real=True) for length, most in zip(reference.shape, reach, strict=True)]
+    correlation = fft.irfft2(fft.rfft2(pieces[1], size) * fft.rfft2(pieces[0], size).conj(), size)
+    correlation = np.roll(correlation, reach, (0, 1))[: 2 * reach[0] + 1, : 2 * reach[1] + 1]
+    row, column = np.unravel_index(np.argmax(correlation), correlation.shape)
     return int(row) - reach[0], int(column) - reach[1]
 
 
@@ -57,12 +59,30 @@ def measure_offsets(reference: Reader, secondary: Reader, shape: Shape, coarse: 
 
 def _amplitude(values: Array) -> Array:
     """Oversampled, without its guard, and NaN where there are no data."""
-    fine = np.nan_to_num(values)
-    for axis in range(2):
-        fine = signal.resample(fine, _OVERSAMPLING * values.shape[axis], axis=axis)
-    void = np.kron(np.isnan(values) | (values == 0), np.ones((_OVERSAMPLING, _OVERSAMPLING), bool))
-    trim = _GUARD * _OVERSAMPLING
-    return np.where(void, np.nan, abs(fine))[trim:-trim, trim:-trim]
+    void = ~np.isfinite(values) | (values == 0)
+    down, across = map(_oversampler, values.shape)
+    fine = abs(down @ np.where(void, 0, values).astype(np.complex64) @ across.T)
+    if void.any():
+        fine[void[_GUARD:-_GUARD, _GUARD:-_GUARD].repeat(_OVERSAMPLING, 0).repeat(_OVERSAMPLING, 1)] = np.nan
+    return fine
+
+
+@cache
+def _oversampler(count: int) -> Array:
+    """Fourier interpolation as a matrix (fine, coarse)."""
+    places = np.arange(_GUARD * _OVERSAMPLING, (count - _GUARD) * _OVERSAMPLING) / _OVERSAMPLING
+    frequency = np.fft.fftfreq(count)
+    waves = np.exp(2j * np.pi * np.outer(places, frequency)) @ np.exp(
+        -2j * np.pi * np.outer(frequency, np.arange(count))
+    )
+    return (waves.real / count).astype(np.complex64)
+
+
+def _powers(values: Array) -> Array:
+    """The 0th, 1st and 2nd power of the amplitude about its mean, with zero for no data."""
+    known = np.isfinite(values)
+    scaled = np.where(known, values / values[known].mean() - 1, 0)
+    return np.array([known, scaled, scaled * scaled], np.float32)
 
 
 def _match(template: Array, area: Array) -> tuple[float, float, float]:
@@ -72,16 +92,11 @@ def _match(template: Array, area: Array) -> tuple[float, float, float]:
         return nothing
     lags = 2 * _SEARCH * _OVERSAMPLING + 1
     size = [fft.next_fast_len(length, real=True) for length in area.shape]
-    ours, theirs = (
-        [
-            fft.rfft2(np.nan_to_num(values.astype(float) / np.nanmean(values)) ** power * np.isfinite(values), size)
-            for power in range(3)
-        ]
-        for values in (template, area)
-    )
+    ours, theirs = (fft.rfft2(_powers(values), size) for values in (template, area))
 
     def summed(first: int, second: int) -> Array:
-        return fft.irfft2(ours[first].conj() * theirs[second], size)[:lags, :lags]
+        rows = fft.ifft(ours[first].conj() * theirs[second], axis=0)[:lags]
+        return fft.irfft(rows, size[1])[:, :lags].astype(float)
 
     count = np.maximum(summed(0, 0), 1)
     ours_sum, theirs_sum = summed(1, 0), summed(0, 1)
