@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -192,3 +193,9 @@ def process(*arguments, **options):
     """geosar as a process of its own, started and not waited for."""
     command = [sys.executable, "-m", "geosar_cli", *map(str, arguments)]
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options)
+
+
+def shell_variables():
+    """An environment with this interpreter's geosar on its PATH, and nothing of an outer make."""
+    variables = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
+    return variables | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

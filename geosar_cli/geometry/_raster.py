@@ -119,16 +119,15 @@ def on_lattice(values: Array, rows: Array, columns: Array) -> Array:
 def drape(grid: Grid, window: Window, height: Array) -> Array:
     """ITRF positions (rows, columns, 3) of a window's pixel centres at their heights."""
     points = smooth_field(grid.position, window, 1e-6)
-    height = np.ascontiguousarray(height, float)
-    parallel(lambda rows: _lift(points, height, rows.start, rows.stop), spans(len(height), 128))
+    parallel(lambda rows: _lift(points, np.ascontiguousarray(height[rows], float), rows.start), spans(len(height), 128))
     return np.moveaxis(points, 0, -1)
 
 
 @kernel
-def _lift(points: Array, height: Array, first: int, last: int) -> None:
+def _lift(points: Array, height: Array, first: int) -> None:
     stretch = (EQUATORIAL_RADIUS / POLAR_RADIUS) ** 2
-    for row in range(first, last):
-        x, y, z, h = points[0, row], points[1, row], points[2, row], height[row]
+    for row in range(first, first + len(height)):
+        x, y, z, h = points[0, row], points[1, row], points[2, row], height[row - first]
         for k in range(len(h)):
             rise = h[k] / math.sqrt(x[k] ** 2 + y[k] ** 2 + (stretch * z[k]) ** 2)
             x[k] += x[k] * rise

@@ -20,7 +20,7 @@ from geosar_cli.runtime._tiles import Array, Shape, Window, windows
 
 _POINTS = 24  # of each block, and twice as many for the whole scene
 _PATCH = 8  # pixels; one point at most is taken from each such square
-_ROUNDS = 3
+_ROUNDS = 4
 _WORTH_IT = 1.02  # of sharpness
 _OWN_IS_BETTER = 1.15  # likewise, for a block to leave the scene's phase
 _SLIGHT = 0.15  # rad RMS
@@ -111,7 +111,7 @@ def estimate_correction(echoes: Echoes, profiles: Profiles, surface: Raster, blo
         if change < (0.02 if current is nothing else _SLIGHT):
             break
         again = _survey(echoes, profiles, surface, trial)
-        if again.sharpness < _WORTH_IT * found.sharpness:
+        if again.sharpness < (_WORTH_IT if current is nothing else 1) * found.sharpness:
             break
         current, found = trial, again
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.geometry._earth import norm, unit
-from geosar_cli.geometry._paths import CHUNK, all_paths, fill_paths, path_of_point
+from geosar_cli.geometry._paths import all_paths, fill_paths, path_of_point
 from geosar_cli.imaging._profiles import Profiles
 from geosar_cli.runtime import _fft
 from geosar_cli.runtime._jit import cosine_and_sine, inline, kernel
@@ -15,6 +15,7 @@ from geosar_cli.runtime._tiles import Array
 
 _UPSAMPLING = 32  # before linear interpolation, which then errs by less than -75 dB
 _BLOCK_SAMPLES = 2**21
+_CHUNK = 512  # points
 
 
 def backproject_exact(profiles: Profiles, points: Array, pulses: slice) -> Array:
@@ -58,7 +59,7 @@ def backproject_exact(profiles: Profiles, points: Array, pulses: slice) -> Array
             for part, fine in ready:
                 add(part, fine, some, image)
 
-        parallel(add_batch, spans(count, 16 * CHUNK))
+        parallel(add_batch, spans(count, 8 * _CHUNK))
     return image.astype(np.complex64)
 
 
@@ -89,16 +90,16 @@ def _accumulate(
     image: Array,
 ) -> None:
     """Each step is a loop of its own over a chunk of points, so that all but the fetching vectorise."""
-    scratch, near = np.empty(CHUNK), np.empty((4, CHUNK))
-    index = np.empty(CHUNK, np.uint32)
-    share, turns = np.empty(CHUNK, np.float32), np.empty(CHUNK, np.float32)
-    before, after = np.empty(CHUNK, np.complex64), np.empty(CHUNK, np.complex64)
+    scratch, near = np.empty(_CHUNK), np.empty((4, _CHUNK))
+    index = np.empty(_CHUNK, np.uint32)
+    share, turns = np.empty(_CHUNK, np.float32), np.empty(_CHUNK, np.float32)
+    before, after = np.empty(_CHUNK, np.complex64), np.empty(_CHUNK, np.complex64)
     # A complex64 moves as one 64-bit word.
     words, words_before, words_after = fine.view(np.uint64), before.view(np.uint64), after.view(np.uint64)
-    real, imaginary = np.empty(CHUNK, np.float32), np.empty(CHUNK, np.float32)
+    real, imaginary = np.empty(_CHUNK, np.float32), np.empty(_CHUNK, np.float32)
     last = fine.shape[1] - 2.0
-    for first in range(start, stop, CHUNK):
-        count = min(CHUNK, stop - first)
+    for first in range(start, stop, _CHUNK):
+        count = min(_CHUNK, stop - first)
         paths, middle = scratch[:count], first + count // 2
         real[:], imaginary[:] = 0, 0
         for k in range(count):
@@ -117,7 +118,7 @@ def _accumulate(
             for k in range(count):
                 place, turn = min(max(paths[k] * scale, 0.0), last), paths[k] * wavenumber + cycles
                 index[k] = np.int32(place)
-                share[k], turns[k] = place - np.floor(place), turn - np.rint(turn)
+                share[k], turns[k] = place - np.float64(np.int32(place)), turn - np.rint(turn)
             row, next_row = words[pulse], words[pulse, 1:]
             for k in range(count):
                 words_before[k], words_after[k] = row[index[k]], next_row[index[k]]
@@ -142,7 +143,7 @@ def _halves(word: Any) -> tuple[Any, Any]:
 def _paths_by_series(
     points: Array, middle: int, near: Array, radius: float, a: Array, origin: float, out: Array
 ) -> bool:
-    """Paths to points `near` one of them, with both square roots as series, if that is true to a micrometre."""
+    """Paths to points `near` one of them, with both square roots as series, if that is true to micrometres."""
     x, y, z = points[0, middle], points[1, middle], points[2, middle]
     path = path_of_point(x, y, z, a)
     tx, ty, tz = x - a[0], y - a[1], z - a[2]
@@ -150,7 +151,7 @@ def _paths_by_series(
     going = math.sqrt(tx * tx + ty * ty + tz * tz)
     coming = path - going
     nearest = min(going, coming)
-    if radius**4 > 1e-7 * nearest**3 or radius**2 * (abs(a[6]) + abs(a[7]) + abs(a[8])) > 1e-6 * nearest:
+    if radius**4 > 1e-7 * nearest**3 or radius**2 * (abs(a[6]) + abs(a[7]) + abs(a[8])) > 5e-6 * nearest:
         return False
     # The receiver moves on while the extra path is flown.
     gain = 1 / (1 + (rx * a[6] + ry * a[7] + rz * a[8]) / coming)

@@ -198,7 +198,7 @@ def _middle(values: Array) -> float:
 def _coordinates(points: Array, antennas: Array, origin: Array, mixing: Array) -> tuple[Array, Array, Array, Array]:
     """Each point's coordinates, their bounds, and each part's worst unexplained path with its point."""
     coordinates = np.empty(points.shape)
-    parts = spans(points.shape[1], 2**19)
+    parts = spans(points.shape[1], 2**18)
     results = np.array(
         parallel(lambda part: _mix(points, part.start, part.stop, antennas, origin, mixing, coordinates), parts)
     )

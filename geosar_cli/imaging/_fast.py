@@ -21,7 +21,6 @@ from geosar_cli.runtime._resources import parallel, spans, thread_count
 from geosar_cli.runtime._simd import LANES
 from geosar_cli.runtime._tiles import Array
 
-_BATCH_SAMPLES = 2**21  # of spectra held between the two steps
 _BLOCK_SAMPLES = 2**17  # that one thread takes at a time
 
 
@@ -79,29 +78,26 @@ def _focus_patch(profiles: Profiles, factors: Factors, first_pulse: int) -> Arra
     axis, plane, tables = _Axis(factors, first_pulse), Plane(factors), _gridding.tables()
     fade = factors.sampling.fade(axis.length)
     gains = axis.gains * profiles.weights[first_pulse : first_pulse + len(axis.gains)]
-    spectrum = np.zeros(plane.spectrum_shape, np.complex64)
-    batch_size = min(len(gains), max(128, _BATCH_SAMPLES // axis.length // 128 * 128))
-    held = np.empty((batch_size, axis.length), np.complex64)
+    length, terms, width = plane.spectrum_shape
 
-    for batch in spans(len(gains), batch_size):
-
-        def transform(block: slice, batch: slice = batch) -> None:
-            first, last = axis.columns(block)
-            rows = held[_moved(block, -batch.start)]
+    def spread(run: slice) -> tuple[slice, Array]:
+        """A run of pulses fills a strip of the spectrum, so threads need not wait for each other."""
+        ends = np.outer([plane.wavenumbers.min(), plane.wavenumbers.max()], plane.slope[run]) + width // 2
+        cells = slice(max(math.floor(ends.min()) - 4, 0), min(math.ceil(ends.max()) + 6, width))
+        strip, blocks = np.zeros((length, terms, cells.stop - cells.start), np.complex64), axis.blocks(run)
+        held = np.empty((blocks[0].stop - blocks[0].start, length), np.complex64)
+        for block in blocks:
+            (first, last), rows = axis.columns(block), held[: block.stop - block.start]
             recorded = profiles.read(_moved(block, first_pulse), first, last)
             resample(recorded, axis.starts[block] - first, axis.steps[block], axis.taps, rows)
             modulate(rows, gains[block], axis.rates[block], fade)
-            _fft.forward(rows)
+            geometry = plane.slope[block], plane.bend[block], plane.wavenumbers
+            _gridding.spread_pulses(_fft.forward(rows), *geometry, width // 2 - cells.start, tables[0], strip)
+        return cells, strip
 
-        def spread(bins: slice, batch: slice = batch) -> None:
-            rows = held[: batch.stop - batch.start]
-            geometry = plane.slope[batch], plane.bend[batch], plane.wavenumbers
-            _gridding.spread_pulses(rows, *geometry, bins.start, bins.stop, tables[0], spectrum)
-
-        parallel(transform, axis.blocks(batch))
-        parallel(spread, spans(axis.length, max(128, math.ceil(axis.length / 4 / thread_count()))))
-
-    image = plane.image_of(spectrum)
+    strips = parallel(spread, spans(len(gains), max(64, math.ceil(len(gains) / max(16, 2 * thread_count())))))
+    image = plane.image_of(strips)
+    del strips
     values = np.empty(factors.coordinates.shape[1], np.complex64)
     chunks = _gridding.chunks_by_place(factors.coordinates, plane.units)
     parallel(

@@ -64,24 +64,24 @@ def _split(position: float) -> tuple[Any, Any]:
 
 @kernel
 def spread_pulses(
-    spectra: Array, slope: Array, bend: Array, wavenumbers: Array, start: int, stop: int, taps: Array, grid: Array
+    spectra: Array, slope: Array, bend: Array, wavenumbers: Array, centre: int, taps: Array, grid: Array
 ) -> None:
-    """Add spectra (pulse, bin) into grid (bin, term, azimuth wavenumber), for bins `start` to `stop`.
+    """Add spectra (pulse, bin) into grid (bin, term, azimuth wavenumber).
 
-    `wavenumbers` times `slope` is in grid steps from the centre, and times `bend` it lies within ±1.
+    `wavenumbers` times `slope` is in grid steps from the cell `centre`, and times `bend` it lies within ±1.
     """
     terms, width = grid.shape[1], grid.shape[2]
     zero = repeat(np.float32(0))
     for first in range(0, len(spectra), 128):
         some, slopes, bends = spectra[first : first + 128], slope[first:], bend[first:]
-        for k in range(start, stop):
+        for k in range(len(wavenumbers)):
             wavenumber = wavenumbers[k]
             # Four terms at a time stay in registers for as long as pulses fall on the same cells.
             for term in range(0, terms, 4):
-                held, at = _split(wavenumber * slopes[0] + width // 2)[0], (k * terms + term) * width
+                held, at = _split(wavenumber * slopes[0] + centre)[0], (k * terms + term) * width
                 s0 = s1 = s2 = s3 = zero
                 for pulse in range(len(some)):
-                    cell, phase = _split(wavenumber * slopes[pulse] + width // 2)
+                    cell, phase = _split(wavenumber * slopes[pulse] + centre)
                     if cell != held:
                         _add_terms(grid, at + held, terms - term, s0, s1, s2, s3)
                         s0 = s1 = s2 = s3 = zero

@@ -34,9 +34,11 @@ def estimate_phase_error(histories: Array, shifts: Array) -> Array:
             width //= 2
         if width <= 8:
             return phase
-        found = _without(phase + np.angle(smooth), shifts)
+        # Unwrapped, unless it leaps from pulse to pulse: smoothing would smear a wrap into a slipped cycle.
+        rest = np.angle(smooth)
+        found = _without(phase + (np.unwrap(rest) if np.mean(np.cos(np.diff(rest))) > 0.8 else rest), shifts)
         cutoff = _believed_band(found, amplitude / amplitude.mean(), width)
-        phase = _without(_low_pass(found, cutoff), shifts)
+        phase = _without(_with_sloping_ends(found, cutoff), shifts)
         if not cutoff:
             break
     return phase
@@ -137,6 +139,15 @@ def _low_pass(values: Array, width: int) -> Array:
     spectrum = fft.dct(values, norm="ortho")
     spectrum[width:] = 0
     return fft.idct(spectrum, norm="ortho")
+
+
+def _with_sloping_ends(phase: Array, width: int) -> Array:
+    """A low pass by least squares that also fits a line and a parabola, since cosines alone are level at the ends."""
+    smooth, x = _low_pass(phase, width), np.linspace(-1, 1, len(phase))
+    if not 0 < width < len(phase) - 2:
+        return smooth
+    ends = np.transpose([each - _low_pass(each, width) for each in (x, x * x)])
+    return smooth + ends @ np.linalg.lstsq(ends, phase - smooth)[0]
 
 
 def _without(phase: Array, basis: Array) -> Array:

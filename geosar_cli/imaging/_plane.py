@@ -1,7 +1,7 @@
 """The Fourier transform between a patch's gridded spectrum and its image in the coordinates a and b."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from geosar_cli.runtime import _fft
 from geosar_cli.runtime._resources import parallel, spans
 from geosar_cli.runtime._tiles import Array
 
-_BINS, _COLUMNS = 16, 64  # transformed together
+_BINS, _COLUMNS = 48, 64  # transformed together
 
 
 class Plane:
@@ -49,17 +49,21 @@ class Plane:
         scale = math.sqrt(self._period * rows / length)
         self._down = (scale / transform_of_kernel(frequency * length / rows)).astype(np.float32)[:, None, None]
 
-    def image_of(self, spectrum: Array) -> Array:
+    def image_of(self, strips: Sequence[tuple[slice, Array]]) -> Array:
+        """From a spectrum given as parts to add up, each with its azimuth wavenumbers."""
         image = np.zeros(self.image_shape, np.complex64)
         half = self._half
 
         def along_azimuth(bins: slice) -> None:
-            lines = np.zeros((*spectrum[bins].shape[:2], self._period), np.complex64)
-            np.multiply(spectrum[bins, :, half:], self._across[:, half:], out=lines[..., :half])
-            np.multiply(spectrum[bins, :, :half], self._across[:, :half], out=lines[..., -half:])
+            spectrum = np.zeros((bins.stop - bins.start, *self.spectrum_shape[1:]), np.complex64)
+            for cells, strip in strips:
+                spectrum[..., cells] += strip[bins]
+            lines = np.zeros((*spectrum.shape[:2], self._period), np.complex64)
+            np.multiply(spectrum[..., half:], self._across[:, half:], out=lines[..., :half])
+            np.multiply(spectrum[..., :half], self._across[:, :half], out=lines[..., -half:])
             image[self._rows[bins]] = _fft.inverse(lines)[..., : 2 * self._reach] * self._down[bins]
 
-        parallel(along_azimuth, spans(len(spectrum), _BINS))
+        parallel(along_azimuth, spans(self.spectrum_shape[0], _BINS))
         _along_range(image, _fft.inverse)
         return image
 

@@ -53,7 +53,7 @@ def correct_ionosphere(
     support = _band.spectrum_of(reference, central(reference.grid.shape, 64))
     fewest = _FEWEST_CELLS / np.linalg.norm(support.sides, axis=1).min()
     down, across = (
-        max(math.ceil(size / _MOST_CELLS), math.ceil(fewest / each))
+        max(math.ceil(size / _MOST_CELLS), min(math.ceil(fewest / each), size // 5))
         for size, each in zip(unwrapped.grid.shape, looks, strict=True)
     )
     raw, weights = (np.pad(each, _RIM) for each in _measure(reference, secondary, unwrapped, looks, (down, across)))

@@ -1,16 +1,13 @@
 import json
 import math
-import os
 import re
-import shlex
 import subprocess
-import sys
 
 import matplotlib.image
 import numpy as np
 import pytest
 
-from tests.support import column, read_bands
+from tests.support import column, read_bands, shell_variables
 
 TOPIC = "Recipes"
 
@@ -23,13 +20,11 @@ def make(geosar, tmp_path):
         directory = tmp_path / "my study"
         if not directory.exists():
             geosar(f"init {recipe}", directory)
-        variables = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
-        program = f"GEOSAR={shlex.quote(sys.executable)} -m geosar_cli"
         done = subprocess.run(
-            ["make", "-j2", "-C", directory, program, *map(str, arguments)],
+            ["make", "-j2", "-C", directory, *map(str, arguments)],
             capture_output=True,
             text=True,
-            env=variables,
+            env=shell_variables(),
         )
         assert done.returncode == 0, done.stderr
         return directory / "out", done.stdout
@@ -53,7 +48,7 @@ def test_the_demo_recovers_its_terrain_and_reruns_only_on_a_change(make, geosar,
     )
     assert figure(score, "RMSE") < 2.5
     assert matplotlib.image.imread(out / "height.png").std() > 0.1
-    assert "geosar_cli" not in make("height")[1]
+    assert "geosar " not in make("height")[1]
     assert "--smooth 70" in make("height", "-n", "SMOOTH=70")[1]
     files = [out / name for name in ("orbit.nc", "passes.csv", "echoes0.nc", "slc0.nc", "ifg.nc", "unw.nc", "dem.tif")]
     geosar("plot -o all.png", *files)
@@ -134,3 +129,72 @@ def test_the_deform3d_recipe_ranks_its_cases_and_cures_the_systematic_errors(mak
         most=1.7,
         note=f"{min(spans):.2f} to {max(spans):.2f} m",
     )
+
+
+@pytest.mark.long
+def test_the_synthesize_recipe_sharpens_its_target(make, claim):
+    out, _ = make("synthesize")
+    before, after = (json.loads((out / f"point{name}.json").read_text())["cell_area_m2"] for name in ("0", "-joint"))
+    claim("synthesize: gain in cell area", before / after, near=5.94, share=0.05)
+    assert matplotlib.image.imread(out / "chart.png").std() > 0.1
+
+
+@pytest.mark.long
+def test_the_circular_recipe_gives_the_papers_tables(make, claim):
+    out, _ = make("circular")
+    table = (out / "table1.csv").read_text()
+    plain, treated = column(table, "peak_db").reshape(2, -1)
+    assert (np.diff(plain) < 0).all()
+    claim(
+        "circular: worst peak loss after autofocus, up to 50 mm",
+        -treated.min(),
+        "dB",
+        most=0.5,
+        note=f"{-plain.min():.1f} dB without",
+    )
+    published = {"displacement": (3.7, 14.9), "east": (32.0, 96.8), "north": (56.2, 149.4), "up": (7.7, 11.8)}
+    lines = ((out / "table2.txt").read_text() + (out / "table3.txt").read_text()).splitlines()
+    for name, (ideal, spoilt) in published.items():
+        none, plain, treated = (
+            figure(next(line for line in lines if line.startswith(f"{case}: {name}")), "RMSE")
+            for case in ("0 mm, plain", "10 mm, plain", "10 mm, autofocus")
+        )
+        claim(
+            f"circular: {name} error at 10 mm after autofocus",
+            treated,
+            "mm",
+            most=spoilt,
+            note=f"{plain} without it, and {none} with no orbit error, where the paper has {ideal}",
+        )
+
+
+@pytest.mark.long
+def test_the_tomography_recipe_recovers_its_building(make, claim):
+    out, _ = make("tomography")
+    before, after = (out / "score.txt").read_text().splitlines()
+    claim("tomography: scatter of the ground's height", figure(after, "height RMSE"), "m", most=0.28)
+    claim("tomography: scatter of its velocity", figure(after, "velocity RMSE") / 365.25, "mm a day", most=0.028)
+    claim(
+        "tomography: targets found from the chosen passes",
+        figure(after, "found"),
+        "%",
+        least=90,
+        note=f"{figure(before, 'found')} from all 60",
+    )
+    claim(
+        "tomography: points more than 1 m from any target, chosen passes",
+        figure(after, "stray"),
+        "%",
+        most=figure(before, "stray"),
+        note="Expected is the share from all 60",
+    )
+
+
+def test_the_daily_recipe_takes_the_next_day_and_its_crontab_line_runs(make):
+    out, _ = make("daily")
+    make("daily", "arrive")
+    make("daily")
+    assert "4 passes" in (out / "status.html").read_text()
+    line = make("daily", "-s", "--no-print-directory", "crontab")[1].split(maxsplit=5)[5]
+    done = subprocess.run(["/bin/sh", "-c", line], env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

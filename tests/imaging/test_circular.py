@@ -127,7 +127,7 @@ def test_autofocus_repays_a_radial_error(error, claim):
     scene = bright_scene(Grid.around(SITE, 160, 0.4), 40)
     surface, true = Raster.level(scene.grid, 0), echoes_of(circle(), NOON, scene, snr_db=20)
     ideal, losses = peaks(loaded(focus(true, surface)), scene.targets), []
-    for seed in range(3):
+    for seed in range(6):
         echoes = replace(true, track=harmonics(error, seed, 0, 1).believed(circle(), true.track))
         losses.append(abs(peaks(loaded(focus(echoes, surface, autofocus=True)), scene.targets) - ideal).max())
     claim(
