@@ -1,16 +1,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input
-
-if TYPE_CHECKING:
-    pass
 
 
 @stage("export", writes=(".tif",))

@@ -2,15 +2,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input
-
-if TYPE_CHECKING:
-    pass
 
 
 @stage("info")

@@ -1,15 +1,11 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from geosar_cli.commands._frame import stage
 from geosar_cli.errors import GeosarError
-
-if TYPE_CHECKING:
-    pass
 
 
 def _recipes() -> Path:

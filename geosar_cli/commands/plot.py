@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -10,9 +9,6 @@ from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input
 from geosar_cli.errors import GeosarError
-
-if TYPE_CHECKING:
-    pass
 
 
 @stage("plot", writes=_options.PICTURES)

@@ -50,7 +50,7 @@ def scene(
         raise click.UsageError("A table is written as .csv, and a raster as .tif or .nc; name the output with -o.")
     if shape in tables:
         output.write(write_table, table := tables[shape]())
-        return f"{len(table['latitude_deg'])} points"
+        return f"{shape}: {len(table['latitude_deg'])} in the table"
     if shape == "chart":
         raster, name, units = _shapes.chart(grid), "backscatter", "1"
     else:

@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -9,9 +8,6 @@ from geosar_cli.commands import _options
 from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input
-
-if TYPE_CHECKING:
-    pass
 
 
 @stage("split-spectrum", writes=_options.IMAGES)

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -9,10 +9,6 @@ from geosar_cli.commands import _options
 from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input, Number
-
-if TYPE_CHECKING:
-    pass
-
 
 _SHARE = Number(least=0, most=1)
 _SUMMARY = {

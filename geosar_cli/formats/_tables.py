@@ -57,7 +57,7 @@ class Sheet:
         if self.names.count(name) > 1:
             raise GeosarError(f"has the column {name} twice; remove one", self.path)
         if name not in self:
-            near = difflib.get_close_matches(name, self.names, 1)
+            near = difflib.get_close_matches(name, self.names, 1, 0.75)
             hint = f"rename {near[0]} if it is that" if near else f"its columns are {', '.join(self.names)}"
             raise GeosarError(f"has no column {name}; {hint}", self.path)
         index = self.names.index(name)

@@ -12,8 +12,8 @@ MISSION ?= mission.toml
 TIME    ?= 2025-03-01T01:00:00Z
 INBOX   ?= inbox
 OUT     ?= out
-# Simulated files appear whole. Under cron a file must have lain still for a minute.
-SETTLE  ?= 0
+# Seconds that a file must have lain still, to count as copied. The crontab line waits a minute.
+SETTLE  ?= 2
 
 all: | $(INBOX)
 	$(GEOSAR) daily $(INBOX) $(OUT) -m $(MISSION) --settle $(SETTLE)
@@ -27,6 +27,7 @@ arrive:
 $(INBOX)/day%.nc: | $(OUT)/plan.csv
 	mkdir -p $(INBOX)
 	$(GEOSAR) simulate-raw $(OUT)/orbit.nc -m $(MISSION) --passes $| --pass $* -o $@
+	@sleep $(SETTLE)
 
 $(OUT)/orbit.nc: $(MISSION) $(OUT)/settings
 	$(GEOSAR) propagate $< --days 62 -o $@
