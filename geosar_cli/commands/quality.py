@@ -25,8 +25,8 @@ def quality(slc: Path, at: Place | None, picture: str | None, output: Output) ->
 
     Example: geosar quality slc.nc --at 28.3,104.1 --plot response.png
     """
+    from geosar_cli.formats._figures import write_json
     from geosar_cli.formats._images import read_layers
-    from geosar_cli.formats._scores import write_json
     from geosar_cli.formats._tables import write_table
     from geosar_cli.imaging._quality import measure_quality, measure_stack
 

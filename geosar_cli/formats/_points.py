@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from geosar_cli.errors import GeosarError
 from geosar_cli.formats import _netcdf
 from geosar_cli.formats._tables import read_sheet, write_table
 from geosar_cli.formats._text import binary_kind
@@ -44,6 +45,8 @@ def point_columns(path: Path, names: list[str], optional: tuple[str, ...] = ()) 
     if binary_kind(path) == "NetCDF":
         reader = _netcdf.Reader(path, "points")
         present = [name for name in optional if name in reader.dimensions]
+        if not reader.shape("height_m")[0]:
+            raise GeosarError("holds no points", path)
         return {name: np.asarray(reader.variable(name).values) for name in (*names, *present)}
     sheet = read_sheet(path, names)
     return {name: sheet.numbers(name) for name in (*names, *filter(sheet.__contains__, optional))}

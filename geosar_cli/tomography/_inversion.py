@@ -136,6 +136,7 @@ def _require_stack(images: Sequence[Slc]) -> None:
     if len(images) < _FEWEST_PASSES:
         raise GeosarError(f"tomography needs at least {_FEWEST_PASSES} images, and there are {len(images)}")
     first, middle, times = images[0], central(images[0].grid.shape, 64), set()
+    known = np.any([np.isfinite(image.values[middle]) for image in images if image.grid.shape == first.grid.shape], 0)
     for number, image in enumerate(images, 1):
         if not (image.aperture and first.aperture) or image.height is None or first.height is None or image.partners:
             raise GeosarError(f"image {number} is not one pass with its track; it must come from `geosar focus`")
@@ -146,6 +147,8 @@ def _require_stack(images: Sequence[Slc]) -> None:
             raise GeosarError(
                 f"image {number} was focused on another surface than the first; give all the same --dem or --height"
             )
+        if (lacking := np.mean(np.isnan(image.values[middle]) & known)) > 0.2:
+            warn(f"image {number} has no data on {lacking:.0%} of the scene's middle, and a pixel needs every pass")
         if (time := image.aperture.time.isoformat(0)) in times:
             raise GeosarError(f"image {number} is the pass of {time} again; name each pass once")
         times.add(time)

@@ -1,7 +1,6 @@
 """The stages of a daily run, from the files of the inbox to the series."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,11 +14,9 @@ from geosar_cli.deformation._network import SAME_PASS
 from geosar_cli.deformation._series import invert_series
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import _mission_schema as schema
-from geosar_cli.formats._ephemerides.sources import read_source
-from geosar_cli.formats._kinds import kind_of
 from geosar_cli.formats._mission import Mission
-from geosar_cli.formats._orbit_sources import orbit_from
-from geosar_cli.geometry._earth import Place
+from geosar_cli.geometry._earth import Place, norm, unit
+from geosar_cli.geometry._radar_data import Slc
 from geosar_cli.geometry._raster import Raster
 from geosar_cli.geometry._repeats import across_sight, omrd_in_recording
 from geosar_cli.imaging._focus import focus
@@ -28,11 +25,11 @@ from geosar_cli.insar._unwrap import unwrap
 from geosar_cli.orbit._time import Instant
 from geosar_cli.runtime._reports import gathered, warn
 from geosar_cli.runtime._tiles import Array
-from geosar_cli.unattended._store import Store, digest
-
-Entry = dict[str, Any]
+from geosar_cli.unattended._inbox import Entry, Inbox, as_bad_input
+from geosar_cli.unattended._store import PassingError, Store, digest
 
 _HISTORY = "geosar daily"
+_SAME_VIEW = 0.1  # rad
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class Pass:
 class Chain:
     """After `run`, `passes` are in the series, and `aside` has the reason for each thing that is not."""
 
-    def __init__(self, inbox: Path, store: Store, mission: Mission, rasters: list[list[int]]) -> None:
+    def __init__(self, inbox: Inbox, store: Store, mission: Mission, rasters: list[list[int]]) -> None:
         self._inbox, self._store, self._mission, self._ledger = inbox, store, mission, store.ledger
         self._settings = settings = mission._section("daily", schema.Daily)
         self.site, self._grid, self._aperture = mission.site(), mission.grid(), mission.radar().aperture
@@ -67,19 +64,13 @@ class Chain:
         self.aside: dict[str, str] = {}
         self._products: set[str] = set()
 
-    def run(self, ready: dict[str, list[int]], waiting: list[str]) -> None:
-        files, told = self._ledger.files, dict(self._ledger.aside)
-        for name in list(files):
-            # Echoes may be archived once they are focused; their image stays in the series.
-            if name not in ready and name not in waiting and "image" not in files[name] and not self._is_in_use(name):
-                del files[name]
-        for name, stamp in ready.items():
-            if files.get(name, {}).get("stamp") != stamp:
-                files[name] = {"stamp": stamp} | _identified(self._inbox / name)
-        self.aside = {name: entry["fault"] for name, entry in files.items() if "fault" in entry}
-        recordings = [name for name, entry in files.items() if entry.get("kind") == "echoes"]
-        for name in sorted(recordings, key=lambda name: (files[name]["start"], name)):
-            self._add_pass(name, files[name], name in ready)
+    def run(self) -> None:
+        self.aside, told = self._inbox.faults, dict(self._ledger.aside)
+        for name in self._inbox.recordings():
+            try:
+                self.passes.append(self._pass(name, self._inbox.files[name]))
+            except GeosarError as error:
+                self.aside[name] = error.message
         pairs = [
             pair
             for index, later in enumerate(self.passes)
@@ -87,70 +78,71 @@ class Chain:
             if (pair := self._pair(earlier, later))
         ]
         self._update_series(pairs)
-        self._store.keep_only(self._products)
         self._ledger.aside = self.aside
+        self._store.save()
+        self._store.keep_only(self._products | {entry.get("image", "") for entry in self._inbox.files.values()})
         for name, reason in self.aside.items():
             if told.get(name) != reason:
                 warn(f"{name} is set aside: {reason}")
 
-    def _is_in_use(self, orbit: str) -> bool:
-        return any(entry.get("orbit") == orbit for entry in self._ledger.files.values())
-
-    def _add_pass(self, name: str, entry: Entry, present: bool) -> None:
-        orbit = self._newest_orbit(entry) if present else entry.get("orbit", "")
+    def _pass(self, name: str, entry: Entry) -> Pass:
         time = Instant.parse(entry["start"]) + entry["seconds"] / 2
         if self.passes and time - self.passes[-1].time < max(SAME_PASS, entry["seconds"]):
-            self.aside[name] = f"is the same pass as {self.passes[-1].name}"
-            return
-        # The first recording that can be focused sets the direction for good.
-        look, site = self._ledger.look, list(astuple(self.site))
-        across = (
-            look["across"]
-            if look.get("site") == site
-            else across_sight(np.array(entry["antennas"]), self.site).tolist()
-        )
-        stamps = entry["stamp"], self._ledger.files.get(orbit, {}).get("stamp")
-        image = f"slc-{digest(name, stamps, self._focusing, across)}.nc"
-        if not present and not (self._store.work / image).exists():
-            self._products.add(entry.get("image", ""))
-            self.aside[name] = "has to be focused again, and is not in the inbox; put it back"
-            return
-        self._products.add(image)
-        if reason := self._store.made(image, lambda path: self._focus(name, orbit, np.array(across), path)):
-            self.aside[name] = reason
-            return
-        self._ledger.look = {"site": site, "across": across}
+            raise GeosarError(f"is the same pass as {self.passes[-1].name}")
+        look = self._look(entry)
+
+        def image_with(orbit: list[Any]) -> str:
+            return f"slc-{digest(entry['start'], entry['stamp'], orbit, self._focusing, look['across'])}.nc"
+
+        orbit = entry.get("orbit", [])
+        kept = (self._store.work / image_with(orbit)).exists()
+        if name in self._inbox.ready:
+            # An image keeps its orbit when that file is gone, unless a later one has come.
+            newest = self._inbox.newest_orbit(entry)
+            if not (kept and orbit) or (newest and (newest[0] == orbit[0] or newest[1][1] > orbit[1][1])):
+                orbit = newest
+        elif not kept:
+            raise GeosarError("has to be focused again, and is not in the inbox; put it back")
+        self._products.add(image := image_with(orbit))
+        if reason := self._store.made(image, lambda path: self._focus(name, orbit, np.array(look["across"]), path)):
+            raise GeosarError(reason)
+        self._ledger.look = look
         entry.update(image=image, orbit=orbit)
-        self.passes.append(Pass(name, time, image, orbit))
+        return Pass(name, time, image, orbit[0] if orbit else "")
 
-    def _newest_orbit(self, recording: Entry) -> str:
-        """The name of the last to arrive that covers a recording, or "" if none does."""
-        start = Instant.parse(recording["start"])
-        covering = [
-            (entry["stamp"][1], name)
-            for name, entry in self._ledger.files.items()
-            if entry.get("kind") == "orbit"
-            and 0 <= start - Instant.parse(entry["start"]) <= entry["seconds"] - recording["seconds"]
-            and (name == recording.get("orbit") or (self._inbox / name).exists())
-        ]
-        return max(covering, default=(0, ""))[1]
+    def _look(self, entry: Entry) -> Entry:
+        """The view that all passes share. The first recording that can be focused sets it for good."""
+        antennas, look, site = np.array(entry["antennas"]), self._ledger.look, list(astuple(self.site))
+        sight = unit(unit(antennas - self.site.position).sum(axis=0))
+        if look.get("site") != site:
+            across = across_sight(antennas, self.site).tolist()
+            return {"site": site, "across": across, "sight": sight.tolist(), "carrier": entry["carrier"]}
+        if abs(entry["carrier"] / look["carrier"] - 1) > 1e-9:
+            raise GeosarError(f"has a carrier of {entry['carrier']:.10g} Hz, and the series {look['carrier']:.10g} Hz")
+        if (turn := norm(sight - look["sight"])) > _SAME_VIEW:
+            raise GeosarError(f"sees the site from {np.degrees(turn):.0f}° away from the series' line of sight")
+        return look
 
-    def _focus(self, name: str, orbit: str, across: Array, target: Path) -> None:
-        with _as_bad_input():
-            echoes = formats.read_echoes(self._inbox / name)
+    def _focus(self, name: str, orbit: list[Any], across: Array, target: Path) -> None:
+        with as_bad_input():
+            echoes = formats.read_echoes(self._inbox.directory / name)
             if orbit:
-                try:
-                    echoes = echoes.with_orbit(orbit_from([self._inbox / orbit]))
-                except GeosarError as error:
-                    warn(f"{name} is focused with its own track, and not with {orbit}: {error.message}")
+                echoes = echoes.with_orbit(self._inbox.orbit(orbit[0]))
             echoes = echoes.cut(omrd_in_recording(echoes.track, self.site, across), self._aperture)
         image = focus(echoes, self._surface, window=self._settings.window)
         if not formats.write_slc(target, image, _HISTORY)["slc"].highest > 0:
             raise GeosarError("its echoes cover no pixel of the site, or are not numbers")
 
+    def _image(self, of: Pass) -> Slc:
+        try:
+            return formats.read_slc(self._store.work / of.image)
+        except GeosarError:
+            (self._store.work / of.image).unlink(missing_ok=True)
+            raise PassingError(f"the image of {of.name} was damaged, and the next run makes it again") from None
+
     def _pair(self, earlier: Pass, later: Pass) -> str | None:
         def make(target: Path) -> None:
-            images = [formats.read_slc(self._store.work / each.image) for each in (earlier, later)]
+            images = self._image(earlier), self._image(later)
             with gathered():
                 unwrapped = unwrap(form_interferogram(*images, looks=self._settings.looks))
             formats.write_unwrapped(target, unwrapped, _HISTORY)
@@ -187,45 +179,11 @@ class Chain:
             new = [formats.read_unwrapped(store.work / name) for name in pairs if not old or name not in before]
             series = invert_series(new, update=old, reference=self._reference, radius=self._settings.reference_radius_m)
             store.write(store.series, lambda path: formats.write_series(path, series, _HISTORY))
+        elif store.series.exists():
+            store.series.replace(kept := store.series.with_suffix(".old.nc"))
+            warn(f"no usable pair is left, so the series is out of date, and is now {kept}")
         self._ledger.series = wanted
 
     @cached_property
     def _datum(self) -> str:
         return digest(astuple(self._reference), self._settings.reference_radius_m)
-
-
-def _identified(path: Path) -> Entry:
-    """What a file of the inbox is, and the time that it spans; or else its fault."""
-    try:
-        with _as_bad_input():
-            kind = kind_of(path)
-            if kind == "echoes":
-                track = formats.read_echoes(path).track
-                middle = len(track) // 2
-                antennas = [track.tx_position[middle].tolist(), track.rx_position[middle].tolist()]
-                start = track.epoch + track.time[0]
-                return {
-                    "kind": kind,
-                    "start": start.isoformat(),
-                    "seconds": float(np.ptp(track.time)),
-                    "antennas": antennas,
-                }
-            if kind not in ("orbit", "ephemeris"):
-                raise GeosarError("is neither echoes nor an orbit")
-            if kind == "ephemeris" and read_source([path], None).sets:
-                raise GeosarError("holds element sets, which are kilometres too coarse to focus with")
-            orbit = orbit_from([path])
-            return {"kind": "orbit", "start": orbit.start.isoformat(), "seconds": orbit.stop - orbit.start}
-    except GeosarError as error:
-        return {"fault": error.message}
-
-
-@contextmanager
-def _as_bad_input() -> Iterator[None]:
-    """However a stranger's file fails to be read, it must not stop the rest."""
-    try:
-        yield
-    except (GeosarError, MemoryError):
-        raise
-    except Exception as error:
-        raise GeosarError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None

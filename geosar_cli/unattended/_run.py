@@ -29,15 +29,17 @@ def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: flo
         if store.ledger.done == inputs and store.page.exists() and (store.series.exists() or not store.ledger.series):
             return "nothing new"
         from geosar_cli.unattended._chain import Chain
+        from geosar_cli.unattended._inbox import Inbox
         from geosar_cli.unattended._page import page_of
 
-        chain = Chain(inbox, store, mission, rasters)
+        chain = Chain(Inbox(inbox, store.ledger.files, ready, waiting), store, mission, rasters)
         store.ledger.done = ""
         store.save()
-        chain.run(ready, waiting)
+        chain.run()
         page = page_of(store.series if store.ledger.series else None, chain.site, chain.passes, chain.aside, waiting)
         store.write(store.page, lambda path: path.write_text(page, encoding="utf-8"))
-        store.ledger.done = inputs
+        if not store.unsettled and all(entry["stamp"] for entry in store.ledger.files.values()):
+            store.ledger.done = inputs
         store.save()
         pairs = max(len(store.ledger.series) - 1, 0)
         return f"{len(chain.passes)} passes and {pairs} pairs; {len(chain.aside)} set aside, {len(waiting)} waiting"

@@ -1,7 +1,7 @@
 """The directory of a daily run, and its ledger of what has been made.
 
 A product's name holds a digest of all that it was made from, and it appears only when whole. So whatever is
-there is right, wherever a run was killed, and the ledger only spares the next run from reading it all again.
+there is right, wherever a run was killed, and the ledger knows which pass each image is.
 """
 
 import hashlib
@@ -15,9 +15,12 @@ from typing import Any
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats._staging import Staged, lock_directory, sweep
-from geosar_cli.runtime._reports import warn
 
 _VERSION = 1
+
+
+class PassingError(GeosarError):
+    """A fault that may be gone by the next run, and so is not remembered."""
 
 
 @dataclass
@@ -25,8 +28,8 @@ class Ledger:
     """`files` has an entry for each name seen in the inbox, and `failures` the reason why a product was not made.
 
     `aside` is what has been reported as set aside.
-    `look` is the level direction across the line of sight that every pass is cut to, with the site that it is
-    for. `series` lists what series.nc was made from, and `done` is the digest of the last whole run's inputs.
+    `look` is the view that every pass is cut to.
+    `series` lists what series.nc was made from, and `done` is the digest of the last whole run's inputs.
     """
 
     version: int = _VERSION
@@ -39,6 +42,8 @@ class Ledger:
 
 
 class Store:
+    """`unsettled` says that something has to be tried again, even if the inbox stays as it is."""
+
     def __init__(self, directory: Path) -> None:
         self.directory, self.work = directory, directory / "work"
         self.series, self.page, self._path = (
@@ -49,15 +54,21 @@ class Store:
         self.work.mkdir(exist_ok=True)
         sweep(directory)
         sweep(self.work)
+        self.unsettled, self.ledger = False, self._read()
+
+    def _read(self) -> Ledger:
         try:
-            self.ledger = Ledger(**json.loads(self._path.read_text()))
-        except FileNotFoundError:
-            self.ledger = Ledger()
-        except (ValueError, TypeError):
-            warn(f"{self._path} is damaged, so the inbox is read again")
-            self.ledger = Ledger()
-        if self.ledger.version != _VERSION:
-            raise GeosarError("was written by a later geosar; upgrade this one", self._path)
+            stored = json.loads(self._path.read_text())
+            if stored["version"] != _VERSION:
+                raise GeosarError("was written by a later geosar; upgrade this one", self._path)
+            return Ledger(**stored)
+        except (FileNotFoundError, ValueError, TypeError, KeyError):
+            if any(self.work.glob("slc-*.nc")):
+                raise GeosarError(
+                    f"is missing or damaged; restore it, or move {self.work} away to start again from the inbox",
+                    self._path,
+                ) from None
+            return Ledger()
 
     def save(self) -> None:
         self.write(self._path, lambda path: path.write_text(json.dumps(asdict(self.ledger), indent=1)))
@@ -83,6 +94,9 @@ class Store:
         if name not in self.ledger.failures and not (self.work / name).exists():
             try:
                 self.write(self.work / name, writer)
+            except PassingError as error:
+                self.unsettled = True
+                return error.message
             except GeosarError as error:
                 self.ledger.failures[name] = error.message
         return self.ledger.failures.get(name)

@@ -8,6 +8,7 @@ import time
 from html.parser import HTMLParser
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -170,3 +171,36 @@ def test_kills_and_a_full_disk_leave_the_same_series_and_no_litter(geosar, arriv
         if not run.returncode or landed % 3 == 0:
             finish()
     finish()
+
+
+def test_archived_passes_outlive_a_new_orbit_a_reused_name_and_a_damaged_ledger(geosar, refused, arrive, sky):
+    arrive(0, 1)
+    write_orbit(Path("inbox/orbit.nc"), sky[0].orbit)
+    geosar(RUN)
+    Path("inbox/day0.nc").unlink()
+    write_orbit(Path("inbox/orbit.nc"), sky[0].orbit)
+    arrive(2)
+    Path("inbox/day2.nc").replace("inbox/day1.nc")
+    assert "3 passes and 3 pairs; 0 set aside" in geosar(RUN).stderr
+    Path("out/ledger.json").write_text("")
+    refused(RUN, "ledger.json", "damaged")
+    assert len(list(Path("out/work").glob("slc*"))) == 3
+
+
+def test_another_radar_another_satellite_and_a_damaged_image_stop_nothing(geosar, arrive):
+    arrive(0, 1, 2, 3)
+    for day in (2, 3):
+        with netCDF4.Dataset(f"inbox/day{day}.nc", "a") as file:
+            file.carrier_frequency *= 1.0002
+    write_orbit(
+        Path("inbox/other.nc"),
+        propagate(Mission(SOURCE, changes=["orbit.mean_longitude_deg=80"]).initial_state(), days=3),
+    )
+    said = geosar(RUN).stderr
+    assert "day3.nc is set aside: has a carrier" in said
+    assert "other.nc is set aside" in said
+    assert "2 passes and 1 pairs" in said
+    next(Path("out/work").glob("slc*")).write_text("damaged")
+    arrive(4)
+    assert "was damaged" in geosar(RUN).stderr
+    assert "3 passes and 3 pairs" in geosar(RUN).stderr
