@@ -117,8 +117,10 @@ def estimate_correction(echoes: Echoes, profiles: Profiles, surface: Raster, blo
 
     sharpness = found.sums[1]
     if (trial := estimator.for_blocks(current, found)) is not current:
-        own = _survey(echoes, profiles, surface, trial).sums[1]
-        better = (trial.chosen != current.chosen).ravel() & (own > _OWN_IS_BETTER * sharpness)
+        power, own = _survey(echoes, profiles, surface, trial).sums
+        # A phase that only draws a neighbour's power into the block has not sharpened it.
+        drawn = np.maximum(power / (found.sums[0] + 1e-300), 1) ** 2
+        better = (trial.chosen != current.chosen).ravel() & (own > _OWN_IS_BETTER * drawn * sharpness)
         current = replace(trial, chosen=np.where(better.reshape(counts), trial.chosen, current.chosen))
         sharpness = np.where(better, own, sharpness)
     # A block that has lost much by the scene's phase goes back to how it was.

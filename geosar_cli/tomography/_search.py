@@ -20,6 +20,7 @@ from geosar_cli.runtime._tiles import Array
 from geosar_cli.tomography._bounds import Stack
 
 _NEIGHBOURS = 13_000  # of one choice, at most: as many passes are flipped at a time as this allows
+_FEW_PASSES = 18  # up to so many, every subset is a neighbour
 _MOST_VISITS = 300
 _TRIAL_BUDGET = 60_000  # choices of one neighbourhood that are tried against the demands, times the passes
 
@@ -85,20 +86,27 @@ class Search:
 
     def polished(self) -> Array:
         """The front, by rising coupling, once no neighbour of a member would join it."""
+        if (size := len(self._stack)) <= _FEW_PASSES:
+            # A coupling near zero is a matter of luck that no local search is sure to find.
+            for numbers in np.array_split(np.arange(2**size), max(1, 2**size // _NEIGHBOURS)):
+                self._try_all((numbers[:, None] >> np.arange(size) & 1).astype(bool), len(numbers))
+            return self._front
         visited: set[bytes] = set()
         while len(visited) < _MOST_VISITS and (
             fresh := [each for each in self._front if each.tobytes() not in visited]
         ):
             visited.add((member := fresh[len(fresh) // 2]).tobytes())
-            masks = member ^ self._flips
-            masks = masks[masks.sum(axis=1) >= self._fewest]
-            costs = self._costs_of(masks)
-            open_ = np.flatnonzero(~self._dominated(costs))
             # The nearest neighbours come first, and are the likeliest to meet the demands.
-            for k in open_[: _TRIAL_BUDGET // len(member)]:
-                if not self._dominated(costs[k : k + 1])[0]:
-                    self._tried(masks[k], costs[k])
+            self._try_all(member ^ self._flips, _TRIAL_BUDGET // size)
         return self._front
+
+    def _try_all(self, masks: Array, most: int) -> None:
+        """The first so many that would join the front if they met the demands."""
+        masks = masks[masks.sum(axis=1) >= self._fewest]
+        costs = self._costs_of(masks)
+        for k in np.flatnonzero(~self._dominated(costs))[:most]:
+            if not self._dominated(costs[k : k + 1])[0]:
+                self._tried(masks[k], costs[k])
 
     @cached_property
     def _flips(self) -> Array:

@@ -67,6 +67,18 @@ def test_the_front_of_18_passes_is_that_of_an_exhaustive_search(seed):
     assert [each.tolist() for each in select_stack(stack, demands).front] == expected
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_the_search_for_larger_stacks_comes_within_a_thousandth_of_that_front(seed, monkeypatch):
+    monkeypatch.setattr("geosar_cli.tomography._search._FEW_PASSES", 0)
+    stack, demands = curved(18, seed), Demands(min_passes=9)
+    ours = [stack.figures(each) for each in select_stack(stack, demands).front]
+    for best in map(stack.figures, exhaustive_front(stack, demands)):
+        assert (
+            min(each["coupling"] for each in ours if each["unambiguous_height_m"] >= best["unambiguous_height_m"])
+            < best["coupling"] + 1e-3
+        )
+
+
 def coupling_of(table):
     return abs(np.corrcoef(column(table, "temporal_baseline_days"), column(table, "perpendicular_baseline_m"))[0, 1])
 
