@@ -86,9 +86,11 @@ def limits(formation, exact):
 def formation_seconds():
     echoes, surface = read_echoes("echoes.nc"), Raster.level(read_grid("slc.nc"), 0)
     echoes, seconds = replace(echoes, samples=echoes.samples[:, :]), {}
-    for threads in (1, 2):
+    for threads in (1, 2) * 10:  # by turns, so that both meet the same load on the machine
         with resources(threads=threads):
-            seconds[threads] = quickest(lambda: focus(echoes, surface).values[:, :], 5)
+            seconds[threads] = min(
+                quickest(lambda: focus(echoes, surface).values[:, :], 2), seconds.get(threads, np.inf)
+            )
     return seconds
 
 

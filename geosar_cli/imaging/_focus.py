@@ -13,7 +13,8 @@ from geosar_cli.imaging._coverage import doppler_spread
 from geosar_cli.imaging._points import METHODS, focus_points, tile_for
 from geosar_cli.imaging._profiles import compress
 from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._tiles import Array, Window, tiled
+from geosar_cli.runtime._resources import parallel, spans
+from geosar_cli.runtime._tiles import Array, Window, extent, tiled
 
 
 def focus(
@@ -60,7 +61,13 @@ def focus_stack(
     def layer(rise: float) -> Slc:
         def compute(part: Window) -> dict[str, Array]:
             # Rounded as it will be stored, so that later stages find the very same points.
-            height = np.asarray(surface.values[part] + rise if rise else surface.values[part], np.float32)
+            height = np.empty(extent(part), np.float32)
+
+            def fill(rows: slice) -> None:
+                strip = slice(part[0].start + rows.start, part[0].start + rows.stop), part[1]
+                np.add(surface.values[strip], rise, out=height[rows], casting="unsafe")
+
+            parallel(fill, spans(len(height), 256))
             points = drape(grid, part, height)
             if correction:
                 return {"slc": correction.focus(echoes, profiles, points, part, method), "height": height}
