@@ -78,5 +78,5 @@ def prepare_scene(changes: str = "") -> None:
 
 
 def table(heading: str, *rows: str) -> None:
-    lines = [heading, "|".join(["---"] * (heading.count("|") + 1)), *rows]
+    lines = [heading, " | ".join(["---"] * (heading.count("|") + 1)), *rows]
     print("".join(f"| {line} |\n" for line in lines), flush=True)
