@@ -64,6 +64,8 @@ def _whirlwind(values: Array, coherence: Array, looks: float, valid: Array) -> t
 
     with suppress(RuntimeError):  # its pool is set once for a process
         whirlwind.set_num_threads(thread_count())
+    # It takes most of a second to tabulate its costs for each new number of looks.
+    looks = float(round(looks)) if looks > 5 else looks
     return whirlwind.unwrap(values, coherence, looks, valid, min_size_px=min(100, max(1, valid.sum() // 10)))
 
 

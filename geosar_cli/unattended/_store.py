@@ -45,7 +45,7 @@ class Store:
     """`unsettled` says that something has to be tried again, even if the inbox stays as it is."""
 
     def __init__(self, directory: Path) -> None:
-        self.directory, self.work = directory, directory / "work"
+        self.directory, self.work = directory, directory / "steps"
         self.series, self.page, self._path = (
             directory / "series.nc",
             directory / "status.html",

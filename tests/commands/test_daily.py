@@ -118,7 +118,7 @@ def test_bad_late_and_unfinished_files_do_not_disturb_the_rest(geosar, arrive):
 
 def test_a_change_rebuilds_what_it_affects_and_no_more(geosar, arrive, sky):
     def made(pattern):
-        return {path.name for path in Path("out/work").glob(pattern)}
+        return {path.name for path in Path("out/steps").glob(pattern)}
 
     arrive(0, 1)
     arrive(2, orbit_error=OrbitError((0, 150, 150)))
@@ -184,7 +184,7 @@ def test_archived_passes_outlive_a_new_orbit_a_reused_name_and_a_damaged_ledger(
     assert "3 passes and 3 pairs; 0 set aside" in geosar(RUN).stderr
     Path("out/ledger.json").write_text("")
     refused(RUN, "ledger.json", "damaged")
-    assert len(list(Path("out/work").glob("slc*"))) == 3
+    assert len(list(Path("out/steps").glob("slc*"))) == 3
 
 
 def test_another_radar_another_satellite_and_a_damaged_image_stop_nothing(geosar, arrive):
@@ -200,7 +200,7 @@ def test_another_radar_another_satellite_and_a_damaged_image_stop_nothing(geosar
     assert "day3.nc is set aside: has a carrier" in said
     assert "other.nc is set aside" in said
     assert "2 passes and 1 pairs" in said
-    next(Path("out/work").glob("slc*")).write_text("damaged")
+    next(Path("out/steps").glob("slc*")).write_text("damaged")
     arrive(4)
     assert "was damaged" in geosar(RUN).stderr
     assert "3 passes and 3 pairs" in geosar(RUN).stderr
