@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.harness import PERIGEE, geosar, peer, prepare_scene, quickest, table
-from geosar_cli.formats import read_echoes, read_grid, read_slc
+from geosar_cli.formats import read_echoes
 from geosar_cli.geometry import Raster
 from geosar_cli.imaging import focus
+from geosar_cli.importers import read_grid, read_slc
 from geosar_cli.runtime import resources
 from tests import support
 from tests.support import PAPER_SITE, C

@@ -11,7 +11,8 @@ import astropy_iers_data
 import numpy as np
 
 from benchmarks.harness import MISSION, geosar, peer, quickest, table
-from geosar_cli.formats import Mission, read_orbit
+from geosar_cli.formats import read_orbit
+from geosar_cli.mission import Mission
 from geosar_cli.orbit import propagate
 from geosar_cli.orbit._integrator import integrate
 

@@ -5,9 +5,10 @@ import sys
 from pathlib import Path
 
 from benchmarks.harness import ROOT, geosar, run, table
-from geosar_cli.formats import Mission, read_scene, write_echoes
+from geosar_cli.formats import write_echoes
 from geosar_cli.geometry import select_passes
 from geosar_cli.main import geosar as commands
+from geosar_cli.mission import Mission, read_scene
 from geosar_cli.orbit import Instant, propagate
 from geosar_cli.simulation import Recording, simulate
 

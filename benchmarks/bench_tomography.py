@@ -12,8 +12,9 @@ import numpy as np
 from sklearn.linear_model import orthogonal_mp
 
 from benchmarks.harness import ROOT, geosar, quickest, table
-from geosar_cli.formats import Mission, write_slc
+from geosar_cli.formats import write_slc
 from geosar_cli.geometry import Grid, select_passes
+from geosar_cli.mission import Mission
 from geosar_cli.orbit import Instant, propagate
 from geosar_cli.simulation import Scene
 from geosar_cli.tomography._geometry import Sight, samples_of

@@ -7,7 +7,7 @@ from importlib import import_module
 import click
 
 from geosar_cli import __version__
-from geosar_cli.runtime._cache import private_directory
+from geosar_cli.runtime.cache import private_directory
 
 _WORKFLOWS = {
     "Orbits and passes": ("propagate", "access", "baseline", "omrd-select", "place-passes"),

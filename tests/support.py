@@ -154,7 +154,7 @@ def shifted(values, rows, columns):
 
 
 def write_raster(path, values, grid: Grid | None = None, **profile):
-    from geosar_cli.formats._geotiff import without_georeferencing_warning
+    from geosar_cli.formats.geotiff import without_georeferencing_warning
 
     values = np.asarray(values)
     place = {"crs": grid.crs, "transform": grid.transform} if grid else {}
@@ -175,7 +175,7 @@ def write_raster(path, values, grid: Grid | None = None, **profile):
 
 
 def read_bands(path):
-    from geosar_cli.formats._geotiff import without_georeferencing_warning
+    from geosar_cli.formats.geotiff import without_georeferencing_warning
 
     with without_georeferencing_warning(), rasterio.open(path) as file:
         return dict(zip(file.descriptions, file.read(), strict=True))

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from geosar_cli.formats._mission_schema import SECTIONS
+from geosar_cli.mission.schema import SECTIONS
 from tests.support import ROOT, shell_variables
 
 

@@ -11,7 +11,7 @@ import click
 
 from geosar_cli.commands._types import Named
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats._staging import Staged
+from geosar_cli.formats.staging import Staged
 
 R = TypeVar("R")
 
@@ -42,7 +42,7 @@ class Inputs:
         return self._mission(path) if value.is_mission else path
 
     def _mission(self, path: Path) -> Any:
-        from geosar_cli.formats._mission import Mission
+        from geosar_cli.mission import Mission
 
         piped = any(path == staged.path for staged in self._spooled.values())
         return Mission(path, Path() if piped else None, self._changes)

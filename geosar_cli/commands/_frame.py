@@ -45,7 +45,7 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
     def decorate(body: Body) -> click.Command:
         @functools.wraps(body)
         def run(quiet: bool, debug: bool, threads: int | None, memory: int | None, **options: Any) -> None:
-            from geosar_cli.runtime._resources import resources
+            from geosar_cli.runtime.capacity import resources
 
             shared = click.get_current_context().find_root().params
             quiet, debug = quiet or shared.get("quiet", False), debug or shared.get("debug", False)
@@ -58,9 +58,9 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
                 stack.enter_context(resources(threads=threads, memory=memory))
                 stack.callback(inputs.close)
                 if scheduler := options.pop("scheduler", None):
-                    from geosar_cli.runtime import _cluster
+                    from geosar_cli.runtime import workers
 
-                    stack.enter_context(_cluster.cluster(scheduler))
+                    stack.enter_context(workers.cluster(scheduler))
                 if writes:
                     options["output"] = output = Output(options["output"], writes, inputs)
                     stack.callback(output.close)
@@ -113,8 +113,8 @@ def _shared_options() -> list[click.Parameter]:
 @contextmanager
 def _messages(name: str, inputs: Inputs, quiet: bool, debug: bool) -> Iterator[Callable[[str], None]]:
     """Turn warnings and failures into single lines on standard error, and show progress on a terminal."""
-    from geosar_cli.formats._text import printable
-    from geosar_cli.runtime._reports import metered
+    from geosar_cli.formats.text import printable
+    from geosar_cli.runtime.messages import metered
 
     said = set()
 

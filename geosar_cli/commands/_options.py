@@ -77,7 +77,7 @@ def chosen_time(time: Instant | None, passes: Path | None, number: int | None) -
         raise click.UsageError("Give either --time, or both --passes and --pass.")
     if passes is None or number is None:
         return time
-    from geosar_cli.formats._passes import pass_time
+    from geosar_cli.importers.passes import pass_time
 
     return pass_time(passes, number)
 

@@ -86,7 +86,7 @@ class Time(_Parsed):
     name = "time"
 
     def parse(self, text: str) -> Any:
-        from geosar_cli.orbit._time import Instant
+        from geosar_cli.orbit.time import Instant
 
         return Instant.parse(text)
 
@@ -97,7 +97,7 @@ class Location(_Parsed):
         self.name, self.example = ("lat,lon,height", "28.3,81.5,120") if height else ("lat,lon", "28.3,81.5")
 
     def parse(self, text: str) -> Any:
-        from geosar_cli.geometry._earth import Place
+        from geosar_cli.geometry.earth import Place
 
         numbers = [_finite(word) for word in text.split(",")]
         if len(numbers) not in self._counts:

@@ -11,7 +11,7 @@ from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input, Interval, Number
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
+    from geosar_cli.mission import Mission
     from geosar_cli.orbit import Instant
 
 
@@ -74,9 +74,9 @@ def access(
     geosar access orbit.nc -m mission.toml --views 3
     """
     from geosar_cli.formats import read_orbit
-    from geosar_cli.formats._tables import write_table
+    from geosar_cli.formats.tables import write_table
     from geosar_cli.geometry import tabulate_passes
-    from geosar_cli.geometry._access import Criteria, coarsest_resolution, moments_in_view, tabulate_access
+    from geosar_cli.geometry.access import Criteria, coarsest_resolution, moments_in_view, tabulate_access
 
     if given and not views:
         raise click.UsageError("--given serves only --views.")
@@ -91,8 +91,8 @@ def access(
         f"{table['azimuth_resolution_m'][best]:.3g} m at {table['incidence_deg'][best]:.0f}° of incidence"
     )
     if views:
-        from geosar_cli.deformation._views import choose_moments
-        from geosar_cli.formats import read_look
+        from geosar_cli.deformation.views import choose_moments
+        from geosar_cli.importers import read_look
 
         chosen, dilution = choose_moments(table, views, [read_look(path) for path in given], survey.site)
         times = [times[row] for row in chosen]
@@ -105,9 +105,9 @@ def access(
     else:
         drawings.append(output)
     for drawing in drawings:
-        from geosar_cli.formats._pictures import write_picture
-        from geosar_cli.plotting._figure import lay_out
-        from geosar_cli.plotting._tracks import access_panels
+        from geosar_cli.reports.layout import lay_out
+        from geosar_cli.reports.pictures import write_picture
+        from geosar_cli.reports.tracks import access_panels
 
         drawing.write(write_picture, lay_out(list(access_panels(table, times).items())))
     return summary

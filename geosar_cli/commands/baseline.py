@@ -11,7 +11,7 @@ from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
+    from geosar_cli.mission import Mission
     from geosar_cli.orbit import Instant
 
 
@@ -29,9 +29,9 @@ def baseline(
     """
     from geosar_cli.commands._passes import summary
     from geosar_cli.formats import read_orbit
-    from geosar_cli.formats._passes import pass_times
-    from geosar_cli.formats._tables import write_table
+    from geosar_cli.formats.tables import write_table
     from geosar_cli.geometry import select_passes, tabulate_passes
+    from geosar_cli.importers.passes import pass_times
 
     if not bool(time) == bool(after) == (not passes):
         raise click.UsageError("Give either --time and --after, or --passes.")

@@ -30,10 +30,10 @@ def compare(result: Path, truth: Path, errors: str | None, label: str, reach: fl
 
     Example: geosar compare dem.tif terrain.tif --errors error.tif
     """
-    from geosar_cli.formats._figures import write_scores
-    from geosar_cli.formats._kinds import kind_of
-    from geosar_cli.formats._maps import write_map
-    from geosar_cli.formats._scores import compare_files, compare_points
+    from geosar_cli.formats.maps import write_map
+    from geosar_cli.importers.kinds import kind_of
+    from geosar_cli.reports.figures import write_scores
+    from geosar_cli.reports.scores import compare_files, compare_points
 
     extra = output.beside(errors, *_options.MAPS) if errors else None
     if kind_of(result) in ("points", "table"):

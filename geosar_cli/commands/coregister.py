@@ -36,8 +36,9 @@ def coregister(
 
     Example: geosar coregister slc0.nc slc1.nc -o slc1-aligned.nc
     """
-    from geosar_cli.formats import read_slc, write_slc
-    from geosar_cli.formats._tables import write_table
+    from geosar_cli.formats import write_slc
+    from geosar_cli.formats.tables import write_table
+    from geosar_cli.importers import read_slc
     from geosar_cli.insar import coregister
 
     table = output.beside(report, ".csv") if report else None

@@ -10,7 +10,7 @@ from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Number
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
+    from geosar_cli.mission import Mission
 
 
 @stage("daily")
@@ -33,6 +33,6 @@ def daily(inbox: Path, directory: Path, mission: Mission, settle: float) -> str:
 
     Example: geosar daily inbox out -m mission.toml -q
     """
-    from geosar_cli.unattended._run import bring_up_to_date
+    from geosar_cli.unattended.run import bring_up_to_date
 
     return bring_up_to_date(inbox, directory, mission, settle)

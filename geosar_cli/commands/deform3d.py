@@ -28,8 +28,9 @@ def deform3d(
     Example: geosar deform3d morning.tif noon.tif sentinel.tif -o enu.tif
     """
     from geosar_cli.deformation import decompose
-    from geosar_cli.formats import read_grid, read_look, write_motion
-    from geosar_cli.formats._terrain import read_raster
+    from geosar_cli.formats import write_motion
+    from geosar_cli.importers import read_grid, read_look
+    from geosar_cli.importers.terrain import read_raster
 
     fixed = read_raster(north, scale=north_scale) if isinstance(north, Path) else north and north * north_scale
     motion = decompose([read_look(path) for path in looks], north=fixed, grid=read_grid(grid) if grid else None)

@@ -57,8 +57,8 @@ def displacement(
     """
     from geosar_cli.deformation import measure_displacement
     from geosar_cli.formats import read_unwrapped, write_look
-    from geosar_cli.formats._motion import read_stations
-    from geosar_cli.formats._terrain import read_raster
+    from geosar_cli.importers.stations import read_stations
+    from geosar_cli.importers.terrain import read_raster
 
     look = measure_displacement(
         read_unwrapped(unwrapped),

@@ -22,7 +22,7 @@ def export(file: Path, variable: str, part: str | None, output: Output) -> str:
 
     Example: geosar export slc0.nc --variable slc --part db -o power.tif
     """
-    from geosar_cli.formats._export import extract, write_cloud_optimised
+    from geosar_cli.reports.export import extract, write_cloud_optimised
 
     product = extract(file, variable, part)
     output.write(write_cloud_optimised, product)

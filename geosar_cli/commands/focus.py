@@ -12,8 +12,8 @@ from geosar_cli.commands._types import Input, Number, Part, Steps
 from geosar_cli.errors import GeosarError
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
     from geosar_cli.geometry import Echoes, Raster
+    from geosar_cli.mission import Mission
     from geosar_cli.orbit import Instant
 
 
@@ -84,7 +84,7 @@ def focus(
     geosar focus echoes.nc --grid dem.tif --dem dem.tif --window hamming -o slc.nc
     """
     from geosar_cli.formats import read_echoes, write_slc
-    from geosar_cli.formats._images import write_stack
+    from geosar_cli.formats.images import write_stack
     from geosar_cli.imaging import focus_stack
 
     centre = _options.chosen_time(time, passes, number)
@@ -132,8 +132,8 @@ def _verdict(notes: dict[str, Any]) -> str:
 def _surface(
     grid: Path | None, mission: Mission | None, dem: Path | None, geoid: Path | float | None, height: float | None
 ) -> Raster:
-    from geosar_cli.formats import read_dem, read_grid
     from geosar_cli.geometry import Raster
+    from geosar_cli.importers import read_dem, read_grid
 
     if dem and height is not None:
         raise click.UsageError("Give either --dem or --height.")

@@ -12,8 +12,8 @@ from geosar_cli.commands._types import Input, Location
 from geosar_cli.errors import GeosarError
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
     from geosar_cli.geometry import Place
+    from geosar_cli.mission import Mission
 
 
 @stage("height-retrieve", writes=_options.MAPS)

@@ -56,7 +56,7 @@ def import_(
         return _import_echoes(files, site, channel, output)
     from geosar_cli.deformation import Look
     from geosar_cli.formats import write_look, write_unwrapped
-    from geosar_cli.formats._producers import import_product
+    from geosar_cli.importers import import_product
 
     product = import_product(files, producer, sigma=sigma, days=days, wavelength=wavelength)
     if not isinstance(product, Look):
@@ -74,7 +74,7 @@ def import_(
 
 def _import_echoes(files: tuple[Path, ...], site: Place | None, channel: str | None, output: Output) -> str:
     from geosar_cli.formats import write_echoes
-    from geosar_cli.formats._text import binary_kind
+    from geosar_cli.formats.signatures import binary_kind
 
     if output.suffix != ".nc":
         raise click.UsageError("Echoes are written as .nc; a producer's maps need --from.")
@@ -83,13 +83,13 @@ def _import_echoes(files: tuple[Path, ...], site: Place | None, channel: str | N
         if kind not in ("MATLAB", "CPHD"):
             raise GeosarError("is neither a Gotcha .mat file nor CPHD; a producer's maps need --from", file)
     if "CPHD" in kinds:
-        from geosar_cli.formats._cphd import read_cphd
+        from geosar_cli.importers import read_cphd
 
         if len(files) > 1 or site:
             raise click.UsageError("A CPHD file is imported alone, and has its own place, so takes no --site.")
         echoes = read_cphd(files[0], channel)
     else:
-        from geosar_cli.formats._gotcha import read_gotcha
+        from geosar_cli.importers import read_gotcha
 
         if not site or channel:
             raise click.UsageError(

@@ -20,7 +20,7 @@ def info(file: Path, as_json: bool) -> None:
     """
     import json
 
-    from geosar_cli.formats._describe import describe
+    from geosar_cli.reports.describe import describe
 
     facts = describe(file)
     click.echo(json.dumps(facts, indent=2) if as_json else "\n".join(_lines(facts)))
@@ -39,7 +39,7 @@ def _lines(facts: dict[str, Any], indent: str = "") -> Iterator[str]:
 
 
 def _text(value: Any) -> str:
-    from geosar_cli.formats._text import printable
+    from geosar_cli.formats.text import printable
 
     if isinstance(value, dict):
         return ", ".join(f"{_text(name)} {_text(each)}" for name, each in value.items() if each != "")

@@ -36,7 +36,8 @@ def interfere(
 
     Example: geosar interfere slc0.nc slc1-aligned.nc --looks 2 --smooth 100 -o ifg.nc
     """
-    from geosar_cli.formats import read_slc, write_interferogram
+    from geosar_cli.formats import write_interferogram
+    from geosar_cli.importers import read_slc
     from geosar_cli.insar import form_interferogram
 
     product = form_interferogram(

@@ -10,7 +10,7 @@ from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
+    from geosar_cli.mission import Mission
     from geosar_cli.orbit import Instant
 
 
@@ -32,7 +32,7 @@ def omrd_select(orbit: Path, mission: Mission, time: Instant, after: list[int], 
     """
     from geosar_cli.commands._passes import summary
     from geosar_cli.formats import read_orbit
-    from geosar_cli.formats._tables import write_table
+    from geosar_cli.formats.tables import write_table
     from geosar_cli.geometry import select_passes, tabulate_passes
 
     survey = mission.survey(read_orbit(orbit))

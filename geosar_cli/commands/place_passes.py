@@ -11,7 +11,7 @@ from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Baselines, Time
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
+    from geosar_cli.mission import Mission
     from geosar_cli.orbit import Instant
 
 
@@ -45,9 +45,9 @@ def place_passes(
 
     from geosar_cli.commands._passes import summary
     from geosar_cli.formats import read_orbit, write_orbit
-    from geosar_cli.formats._tables import write_table
+    from geosar_cli.formats.tables import write_table
     from geosar_cli.geometry import place_passes, tabulate_passes
-    from geosar_cli.orbit._time import DAY, SIDEREAL_DAY
+    from geosar_cli.orbit.time import DAY, SIDEREAL_DAY
 
     extra, survey = output.beside(table, ".csv"), mission.survey(read_orbit(orbit))
     placed, times = place_passes(

@@ -37,9 +37,9 @@ def plot(
 
     Example: geosar plot slc0.nc ifg.nc dem.tif -o overview.png
     """
-    from geosar_cli.formats._pictures import column_panels, panels_of, write_picture
-    from geosar_cli.formats._text import printable
-    from geosar_cli.plotting._figure import lay_out
+    from geosar_cli.formats.text import printable
+    from geosar_cli.reports.layout import lay_out
+    from geosar_cli.reports.pictures import column_panels, panels_of, write_picture
 
     if (x and not variables) or (by and not x):
         raise click.UsageError("--x needs a --variable to draw against it, and --by needs --x.")

@@ -54,10 +54,10 @@ def propagate(
     """
     from dataclasses import replace
 
-    from geosar_cli.formats._orbit import write_orbit
-    from geosar_cli.formats._orbit_sources import orbit_from
+    from geosar_cli.formats.orbit import write_orbit
+    from geosar_cli.mission import orbit_from
     from geosar_cli.orbit import fit_orbit, propagate
-    from geosar_cli.orbit._propagation import DEFAULT_DAYS
+    from geosar_cli.orbit.propagation import DEFAULT_DAYS
 
     remark = ""
     if fit:
@@ -77,7 +77,7 @@ def propagate(
 
 
 def _report_breaks(orbit: Orbit) -> None:
-    from geosar_cli.runtime._reports import warn
+    from geosar_cli.runtime.messages import warn
 
     for kind in ("gap", "manoeuvre"):
         found = [(before, after) for each, before, after in orbit.breaks if each == kind]

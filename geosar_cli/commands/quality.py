@@ -25,10 +25,10 @@ def quality(slc: Path, at: Place | None, picture: str | None, output: Output) ->
 
     Example: geosar quality slc.nc --at 28.3,104.1 --plot response.png
     """
-    from geosar_cli.formats._figures import write_json
-    from geosar_cli.formats._images import read_layers
-    from geosar_cli.formats._tables import write_table
-    from geosar_cli.imaging._quality import measure_quality, measure_stack
+    from geosar_cli.formats.tables import write_table
+    from geosar_cli.imaging.quality import measure_quality, measure_stack
+    from geosar_cli.importers.images import read_layers
+    from geosar_cli.reports.figures import write_json
 
     drawing = output.beside(picture, *_options.PICTURES) if picture else None
     layers = read_layers(slc)
@@ -40,8 +40,8 @@ def quality(slc: Path, at: Place | None, picture: str | None, output: Output) ->
     else:
         output.write(write_json, figures | {"theory": found.theory})
     if drawing:
-        from geosar_cli.formats._pictures import quality_panels, write_picture
-        from geosar_cli.plotting._figure import lay_out
+        from geosar_cli.reports.layout import lay_out
+        from geosar_cli.reports.pictures import quality_panels, write_picture
 
         drawing.write(write_picture, lay_out(list(quality_panels(found).items())))
     return (

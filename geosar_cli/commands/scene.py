@@ -10,7 +10,7 @@ from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Number
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
+    from geosar_cli.mission import Mission
 
 
 @stage("scene", writes=(*_options.MAPS, ".csv"))
@@ -35,16 +35,16 @@ def scene(
 
     Example: geosar scene pyramid -m mission.toml --height 260 -o pyramid.tif
     """
-    from geosar_cli.formats import read_scene
-    from geosar_cli.formats._maps import Band, Map, write_map
-    from geosar_cli.formats._tables import write_table
-    from geosar_cli.simulation import _shapes
+    from geosar_cli.formats.maps import Band, Map, write_map
+    from geosar_cli.formats.tables import write_table
+    from geosar_cli.mission import read_scene
+    from geosar_cli.simulation import shapes
 
     grid, site = mission.grid(), mission.site()
     tables = {
-        "targets": lambda: _shapes.targets(grid, site.height_m, count, amplitude),
-        "building": lambda: _shapes.building(grid, site, 20.0 if height is None else height, velocity, amplitude),
-        "stations": lambda: _shapes.stations(read_scene(mission), count),
+        "targets": lambda: shapes.targets(grid, site.height_m, count, amplitude),
+        "building": lambda: shapes.building(grid, site, 20.0 if height is None else height, velocity, amplitude),
+        "stations": lambda: shapes.stations(read_scene(mission), count),
     }
     if (shape in tables) != (output.suffix == ".csv"):
         raise click.UsageError("A table is written as .csv, and a raster as .tif or .nc; name the output with -o.")
@@ -52,9 +52,9 @@ def scene(
         output.write(write_table, table := tables[shape]())
         return f"{shape}: {len(table['latitude_deg'])} in the table"
     if shape == "chart":
-        raster, name, units = _shapes.chart(grid), "backscatter", "1"
+        raster, name, units = shapes.chart(grid), "backscatter", "1"
     else:
-        draw = _shapes.pyramid if shape == "pyramid" else _shapes.hills
+        draw = shapes.pyramid if shape == "pyramid" else shapes.hills
         raster, name, units = draw(grid, site.height_m, 260.0 if height is None else height), "height", "m"
     output.write(write_map, Map("scene", raster.grid, {name: Band(raster.values, units)}))
     return f"{shape} on {raster.grid}"

@@ -10,7 +10,7 @@ from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
 
 if TYPE_CHECKING:
-    from geosar_cli.formats import Mission
+    from geosar_cli.mission import Mission
     from geosar_cli.orbit import Instant
 
 
@@ -40,7 +40,8 @@ def simulate_raw(
     """
     from dataclasses import replace
 
-    from geosar_cli.formats import read_orbit, read_recording, read_scene, write_echoes
+    from geosar_cli.formats import read_orbit, write_echoes
+    from geosar_cli.mission import read_recording, read_scene
     from geosar_cli.simulation import simulate
 
     if (centre := _options.chosen_time(time, passes, number)) is None:
@@ -51,8 +52,8 @@ def simulate_raw(
     survey, scene = mission.survey(read_orbit(orbit)), read_scene(mission)
     echoes = simulate(survey, centre, scene, recording=recording, seed=seed)
     if extra:
-        from geosar_cli.formats._maps import Band, Map, write_map
-        from geosar_cli.simulation._truth import DESCRIPTIONS, true_state
+        from geosar_cli.formats.maps import Band, Map, write_map
+        from geosar_cli.simulation.truth import DESCRIPTIONS, true_state
 
         bands = {
             name: Band(layer, "m", DESCRIPTIONS[name]) for name, layer in true_state(survey, centre, scene).items()

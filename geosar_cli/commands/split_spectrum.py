@@ -27,7 +27,8 @@ def split_spectrum(reference: Path, secondary: Path, unwrapped: Path, smooth: fl
 
     Example: geosar split-spectrum slc0.nc slc1-aligned.nc unw.nc -o unw-corrected.nc
     """
-    from geosar_cli.formats import read_slc, read_unwrapped, write_unwrapped
+    from geosar_cli.formats import read_unwrapped, write_unwrapped
+    from geosar_cli.importers import read_slc
     from geosar_cli.insar import correct_ionosphere
 
     product = correct_ionosphere(read_slc(reference), read_slc(secondary), read_unwrapped(unwrapped), smooth=smooth)

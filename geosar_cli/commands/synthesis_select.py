@@ -24,10 +24,10 @@ def synthesis_select(table: Path, count: int, min_overlap: float, output: Output
 
     Example: geosar synthesis-select passes.csv --count 5 -o chosen.csv
     """
-    from geosar_cli.formats._passes import read_passes
-    from geosar_cli.formats._subsets import spectral_shifts, subset
-    from geosar_cli.formats._tables import write_table
+    from geosar_cli.formats.tables import write_table
     from geosar_cli.imaging import choose_for_synthesis
+    from geosar_cli.importers.passes import read_passes
+    from geosar_cli.importers.subsets import spectral_shifts, subset
 
     sheet = read_passes(table)
     rows, gain = choose_for_synthesis(spectral_shifts(sheet), count, min_overlap)

@@ -46,8 +46,9 @@ def synthesize(
 
     Example: geosar synthesize slc0.nc slc1.nc slc2.nc -o sharp.nc
     """
-    from geosar_cli.formats import read_slc, write_slc
+    from geosar_cli.formats import write_slc
     from geosar_cli.imaging import synthesize
+    from geosar_cli.importers import read_slc
 
     image = synthesize(
         [read_slc(path) for path in slcs],

@@ -68,7 +68,8 @@ def tomo_invert(
     """
     import numpy as np
 
-    from geosar_cli.formats import read_slc, write_points
+    from geosar_cli.formats import write_points
+    from geosar_cli.importers import read_slc
     from geosar_cli.tomography import invert_stack
 
     stack = [read_slc(image) for image in images]

@@ -66,10 +66,10 @@ def tomo_select(
     """
     import numpy as np
 
-    from geosar_cli.formats._passes import read_passes
-    from geosar_cli.formats._stacks import front_table, stack_of
-    from geosar_cli.formats._subsets import subset
-    from geosar_cli.formats._tables import write_table
+    from geosar_cli.formats.tables import write_table
+    from geosar_cli.importers.passes import read_passes
+    from geosar_cli.importers.stacks import front_table, stack_of
+    from geosar_cli.importers.subsets import subset
     from geosar_cli.tomography import Demands, select_stack
 
     extra, sheet = output.beside(pareto, ".csv") if pareto else None, read_passes(table)

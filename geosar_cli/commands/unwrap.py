@@ -37,7 +37,8 @@ def unwrap(
     Example: geosar unwrap ifg.nc -o unw.nc
     """
     from geosar_cli.commands._quiet import standard_output_silenced
-    from geosar_cli.formats import read_interferogram, write_unwrapped
+    from geosar_cli.formats import write_unwrapped
+    from geosar_cli.importers import read_interferogram
     from geosar_cli.insar import unwrap
 
     with standard_output_silenced():

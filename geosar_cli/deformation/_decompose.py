@@ -2,37 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from geosar_cli.deformation._look import LAYERS, Look
+from geosar_cli.deformation.look import COMPONENTS, LAYERS, Look, Motion3d
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._grid import Grid, outline
-from geosar_cli.geometry._raster import Raster, resampled
-from geosar_cli.runtime._jit import kernel
-from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._resources import memory_budget, parallel, spans
-from geosar_cli.runtime._tiles import Array, Sliceable, Window, extent, tiled
+from geosar_cli.geometry.grid import Grid, outline
+from geosar_cli.geometry.raster import Raster, resampled
+from geosar_cli.runtime.capacity import memory_budget, parallel, spans
+from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array, Sliceable, Window, extent, tiled
 
-COMPONENTS = ("east", "north", "up")
 _LAYERS = (*COMPONENTS, *(f"{name}_sigma" for name in COMPONENTS), "condition", "residual", "looks")
 
 _ILL_POSED, _UNSOLVABLE = 30.0, 1e5  # condition numbers
 _SMALLEST_SIGMA = 1e-6  # a product's own reference pixel claims none
-
-
-@dataclass(frozen=True)
-class Motion3d:
-    """`layers` holds east, north and up with their `_sigma`s, in `units`, and three more.
-
-    `condition` is the condition number of the unit vectors, `residual` the weighted RMS misfit, and
-    `looks` how many were valid at the pixel.
-    """
-
-    grid: Grid
-    layers: dict[str, Sliceable]
-    units: str
 
 
 def decompose(looks: Sequence[Look], *, north: Raster | float | None = None, grid: Grid | None = None) -> Motion3d:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.insar._offset_fit import polynomial_terms
-from geosar_cli.runtime._tiles import Array, Shape
+from geosar_cli.insar.offset_fit import polynomial_terms
+from geosar_cli.runtime.tiles import Array, Shape
 
 DEGREES = {"none": 0, "plane": 1, "quadratic": 2}
 

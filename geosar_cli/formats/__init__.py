@@ -1,4 +1,4 @@
-"""Files to objects and back."""
+"""geosar's own products, as NetCDF, GeoTIFF or CSV: a reader and a writer for each."""
 
 import lazy_loader
 

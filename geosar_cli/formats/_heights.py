@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from geosar_cli.formats._maps import Band, Map, Tally, write_map
-from geosar_cli.insar._height import HeightMap
+from geosar_cli.formats.maps import Band, Map, Tally, write_map
+from geosar_cli.insar.products import HeightMap
 
 
 def write_height(path: Path, product: HeightMap, history: str = "") -> dict[str, Tally]:

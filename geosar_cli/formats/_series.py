@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from geosar_cli.deformation._links import Link
-from geosar_cli.deformation._series import Series
-from geosar_cli.formats._maps import Band, Map, Tally, read_map, write_map
-from geosar_cli.formats._netcdf import described, epoch_and_seconds, time_variable
-from geosar_cli.geometry._earth import Place
-from geosar_cli.runtime._reports import blame
+from geosar_cli.deformation.links import Link
+from geosar_cli.deformation.series import Series
+from geosar_cli.formats.maps import Band, Map, Tally, read_map, write_map
+from geosar_cli.formats.netcdf import described, epoch_and_seconds, time_variable
+from geosar_cli.geometry.earth import Place
+from geosar_cli.runtime.messages import blame
 
 _LAYERS = {
     "velocity": ("m year-1", "velocity toward the satellite"),

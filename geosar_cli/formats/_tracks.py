@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats._netcdf import Variable, described, epoch_and_seconds, time_variable
-from geosar_cli.geometry._track import Track
+from geosar_cli.formats.netcdf import Variable, described, epoch_and_seconds, time_variable
+from geosar_cli.geometry.track import Track
 
 _VECTORS = {
     "tx_position": ("m", "ITRF position of the transmitter at transmission"),

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._passes import Survey
-from geosar_cli.orbit._orbit import Arc, Orbit
-from geosar_cli.orbit._time import SIDEREAL_DAY, Instant
+from geosar_cli.geometry.passes import Survey
+from geosar_cli.orbit.ephemeris import Arc, Orbit
+from geosar_cli.orbit.time import SIDEREAL_DAY, Instant
 
 
 def place_passes(

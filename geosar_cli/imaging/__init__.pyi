@@ -1,5 +1,5 @@
 from ._focus import focus as focus
 from ._focus import focus_stack as focus_stack
-from ._quality import measure_quality as measure_quality
 from ._selection import choose_for_synthesis as choose_for_synthesis
 from ._synthesis import synthesize as synthesize
+from .quality import measure_quality as measure_quality

@@ -5,17 +5,17 @@ from itertools import combinations
 
 import numpy as np
 
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.geometry._raster import on_lattice
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.geometry.raster import on_lattice
 from geosar_cli.imaging._mosaic import Mosaic
 from geosar_cli.imaging._pieces import HALO, Piece
-from geosar_cli.insar._band import spectrum_of
-from geosar_cli.insar._smoothing import FWHM_IN_SIGMAS, block_sum, blur, unit_phasors
-from geosar_cli.runtime import _fft
-from geosar_cli.runtime._jit import kernel
-from geosar_cli.runtime._reports import progress
-from geosar_cli.runtime._resources import parallel
-from geosar_cli.runtime._tiles import Array, Window, windows
+from geosar_cli.insar.band import spectrum_of
+from geosar_cli.insar.smoothing import FWHM_IN_SIGMAS, block_sum, blur, unit_phasors
+from geosar_cli.runtime import fft
+from geosar_cli.runtime.capacity import parallel
+from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.messages import progress
+from geosar_cli.runtime.tiles import Array, Window, windows
 
 LEAST_OVERLAP = 0.005
 
@@ -60,13 +60,13 @@ def _overlap_products(images: Sequence[Slc], window: Window) -> dict[tuple[int, 
     """first × conj(second) of each pair that overlaps, in their common band alone."""
     mosaic = Mosaic([spectrum_of(image, window) for image in images])
     pieces = [Piece.of(image, window) for image in images]
-    spectra = [_fft.forward2(piece.baseband) for piece in pieces]
+    spectra = [fft.forward2(piece.baseband) for piece in pieces]
     core = (slice(HALO, -HALO),) * 2
     products = {}
     for pair in combinations(range(len(images)), 2):
         if mosaic.overlaps[pair] >= LEAST_OVERLAP:
             first, second = (
-                _fft.inverse2(_common(mosaic, k, pair, spectra[k]))[core] * pieces[k].carrier[core] for k in pair
+                fft.inverse2(_common(mosaic, k, pair, spectra[k]))[core] * pieces[k].carrier[core] for k in pair
             )
             products[pair] = first * second.conj()
     return products

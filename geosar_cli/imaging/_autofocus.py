@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from geosar_cli.geometry._earth import local_axes, unit
-from geosar_cli.geometry._paths import all_paths, columns_of
-from geosar_cli.geometry._radar_data import Echoes
-from geosar_cli.geometry._raster import Raster, drape
+from geosar_cli.geometry.earth import local_axes, unit
+from geosar_cli.geometry.paths import all_paths, columns_of
+from geosar_cli.geometry.radar_data import Echoes
+from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.imaging._phase_error import estimate_phase_error, is_blurred
 from geosar_cli.imaging._points import focus_points, tile_for
-from geosar_cli.imaging._profiles import Profiles
-from geosar_cli.imaging._resampling import interpolator, sample_pulses
-from geosar_cli.runtime._reports import progress
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._tiles import Array, Shape, Window, windows
+from geosar_cli.imaging.profiles import Profiles
+from geosar_cli.imaging.resampling import interpolator, sample_pulses
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.messages import progress
+from geosar_cli.runtime.tiles import Array, Shape, Window, windows
 
 _POINTS = 24  # of each block, and twice as many for the whole scene
 _PATCH = 8  # pixels; one point at most is taken from each such square

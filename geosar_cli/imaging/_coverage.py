@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from geosar_cli.geometry._earth import LIGHT_SPEED
-from geosar_cli.geometry._paths import CHUNK, all_paths, fill_paths
-from geosar_cli.geometry._radar_data import Echoes
-from geosar_cli.runtime._jit import kernel
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.geometry.earth import LIGHT_SPEED
+from geosar_cli.geometry.paths import CHUNK, all_paths, fill_paths
+from geosar_cli.geometry.radar_data import Echoes
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.tiles import Array
 
 
 def covered(echoes: Echoes, points: Array) -> Array:

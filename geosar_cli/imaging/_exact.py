@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from geosar_cli.geometry._earth import norm, unit
-from geosar_cli.geometry._paths import all_paths, fill_paths, path_of_point
-from geosar_cli.imaging._profiles import Profiles
-from geosar_cli.runtime import _fft
-from geosar_cli.runtime._jit import cosine_and_sine, inline, kernel
-from geosar_cli.runtime._resources import parallel, spans, thread_count
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.geometry.earth import norm, unit
+from geosar_cli.geometry.paths import all_paths, fill_paths, path_of_point
+from geosar_cli.imaging.profiles import Profiles
+from geosar_cli.runtime import fft
+from geosar_cli.runtime.capacity import parallel, spans, thread_count
+from geosar_cli.runtime.jit import cosine_and_sine, inline, kernel
+from geosar_cli.runtime.tiles import Array
 
 _UPSAMPLING = 32  # before linear interpolation, which then errs by less than -75 dB
 _BLOCK_SAMPLES = 2**21
@@ -23,7 +23,7 @@ def backproject_exact(profiles: Profiles, points: Array, pulses: slice) -> Array
     sampling = profiles.sampling
     centres, reach = _path_spans(points, sampling.antennas[pulses])
     reach += sampling.step
-    length = _fft.fast_length(min(2 * reach / sampling.step, profiles.samples.shape[1]) + 2 * sampling.margin + 2)
+    length = fft.fast_length(min(2 * reach / sampling.step, profiles.samples.shape[1]) + 2 * sampling.margin + 2)
     firsts = np.floor(np.maximum((centres - reach - sampling.start[pulses]) / sampling.step, 0)).astype(int)
     firsts = np.minimum(firsts, profiles.samples.shape[1]) - sampling.margin
     fade = sampling.fade(length)
@@ -37,11 +37,11 @@ def backproject_exact(profiles: Profiles, points: Array, pulses: slice) -> Array
         block = profiles.read(rows, offset, int(firsts[part].max()) + length)
         coarse = np.take_along_axis(block, (firsts[part] - offset)[:, None] + np.arange(length), axis=1)
         coarse *= fade * profiles.weights[rows, None]
-        _fft.forward(coarse)
+        fft.forward(coarse)
         coarse *= gain
         fine = np.zeros((len(coarse), length * _UPSAMPLING), np.complex64)
         fine[:, : length // 2], fine[:, -length // 2 :] = coarse[:, : length // 2], coarse[:, length // 2 :]
-        return _fft.inverse(fine)
+        return fft.inverse(fine)
 
     def add(part: slice, fine: Array, some: slice, sums: Array) -> None:
         antennas = sampling.antennas[pulses][part]

@@ -14,13 +14,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosar_cli.geometry._paths import CHUNK, all_paths, fill_paths
-from geosar_cli.imaging._profiles import Sampling
-from geosar_cli.imaging._resampling import SHARED_STRETCH
-from geosar_cli.runtime import _fft
-from geosar_cli.runtime._jit import kernel
-from geosar_cli.runtime._resources import memory_budget, parallel, spans
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.geometry.paths import CHUNK, all_paths, fill_paths
+from geosar_cli.imaging.profiles import Sampling
+from geosar_cli.imaging.resampling import SHARED_STRETCH
+from geosar_cli.runtime import fft
+from geosar_cli.runtime.capacity import memory_budget, parallel, spans
+from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.tiles import Array
 
 OVERSAMPLING = 1.25
 LARGEST_BEND = 2.0  # rad
@@ -56,7 +56,7 @@ class Factors:
     def length(self) -> int:
         """Samples of a profile that the patch touches, with a margin to fade."""
         walk = self.reach @ [1, abs(self.slope).max(), abs(self.bend).max()]
-        return _fft.fast_length(2 * (math.ceil(walk / self.sampling.step) + self.sampling.margin + 1))
+        return fft.fast_length(2 * (math.ceil(walk / self.sampling.step) + self.sampling.margin + 1))
 
     @property
     def azimuth_step(self) -> float:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._aperture import Aperture
-from geosar_cli.geometry._grid import outline
-from geosar_cli.geometry._radar_data import Echoes, Slc
-from geosar_cli.geometry._raster import Raster, drape
+from geosar_cli.geometry.aperture import Aperture
+from geosar_cli.geometry.grid import outline
+from geosar_cli.geometry.radar_data import Echoes, Slc
+from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.imaging._coverage import doppler_spread
 from geosar_cli.imaging._points import METHODS, focus_points, tile_for
-from geosar_cli.imaging._profiles import compress
-from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._tiles import Array, Window, extent, tiled
+from geosar_cli.imaging.profiles import compress
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array, Window, extent, tiled
 
 
 def focus(

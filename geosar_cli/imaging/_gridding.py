@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.imaging._factors import LARGEST_BEND, OVERSAMPLING
-from geosar_cli.runtime._jit import inline, kernel, phasor
-from geosar_cli.runtime._simd import LANES, doubled, load, repeat, store, total
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.jit import inline, kernel, phasor
+from geosar_cli.runtime.simd import LANES, doubled, load, repeat, store, total
+from geosar_cli.runtime.tiles import Array
 
 _BITS = 11
 _PHASES = 1 << _BITS  # positions between two grid points for which the taps are tabulated

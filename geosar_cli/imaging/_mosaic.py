@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from geosar_cli.geometry._spectrum import Spectrum
-from geosar_cli.geometry._windows import taper
+from geosar_cli.geometry.spectrum import Spectrum
+from geosar_cli.geometry.windows import taper
 from geosar_cli.imaging._response import Response
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.tiles import Array
 
 # Weightings whose sidelobes fall in different places: a Hann window along one axis of the whole, one over
 # each pass, and the overlaps alone.

@@ -8,8 +8,8 @@ phase to believe.
 import numpy as np
 from scipy import fft
 
-from geosar_cli.runtime._fft import phasors
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.fft import phasors
+from geosar_cli.runtime.tiles import Array
 
 _SEARCHED_PULSES = 512
 # Moves are in radians RMS over the aperture: their step, and their reach along one direction or two.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.runtime import _fft
-from geosar_cli.runtime._jit import kernel, phasor
-from geosar_cli.runtime._tiles import Array, Window, padded, widened
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.runtime import fft
+from geosar_cli.runtime.jit import kernel, phasor
+from geosar_cli.runtime.tiles import Array, Window, padded, widened
 
 HALO = 32  # pixels
 
@@ -34,8 +34,8 @@ class Piece:
     def add_refined(self, spectrum: Array, factor: int, rim: int, out: Array) -> None:
         """Add the image of `spectrum`, `factor` times finer and with its range phase, over the core and a `rim`."""
         kept = slice((HALO - rim) * factor, -(HALO - rim) * factor)
-        fine = _fft.inverse(_stretched(spectrum, factor, 0), 0)[kept]
-        fine = _fft.inverse(_stretched(fine, factor, 1), 1)
+        fine = fft.inverse(_stretched(spectrum, factor, 0), 0)[kept]
+        fine = fft.inverse(_stretched(fine, factor, 1), 1)
         _add_modulated(fine, self.cycles, factor, kept.start, out)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from geosar_cli.imaging._factors import OVERSAMPLING, Factors
 from geosar_cli.imaging._gridding import transform_of_kernel
-from geosar_cli.runtime import _fft
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime import fft
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.tiles import Array
 
 _BINS, _COLUMNS = 48, 64  # transformed together
 
@@ -19,8 +19,8 @@ class Plane:
 
     def __init__(self, factors: Factors) -> None:
         sampling, length, half = factors.sampling, factors.length, factors.half_width
-        rows = _fft.fast_length(OVERSAMPLING * length)
-        self._period = _fft.fast_length(max(OVERSAMPLING * 2 * half, 64))
+        rows = fft.fast_length(OVERSAMPLING * length)
+        self._period = fft.fast_length(max(OVERSAMPLING * 2 * half, 64))
         self._half, self._reach = half, math.ceil(self._period / 2 / OVERSAMPLING) + 5
         self.spectrum_shape = (length, factors.terms, 2 * half)
         self.image_shape = (rows, factors.terms, 2 * self._reach)
@@ -61,10 +61,10 @@ class Plane:
             lines = np.zeros((*spectrum.shape[:2], self._period), np.complex64)
             np.multiply(spectrum[..., half:], self._across[:, half:], out=lines[..., :half])
             np.multiply(spectrum[..., :half], self._across[:, :half], out=lines[..., -half:])
-            image[self._rows[bins]] = _fft.inverse(lines)[..., : 2 * self._reach] * self._down[bins]
+            image[self._rows[bins]] = fft.inverse(lines)[..., : 2 * self._reach] * self._down[bins]
 
         parallel(along_azimuth, spans(self.spectrum_shape[0], _BINS))
-        _along_range(image, _fft.inverse)
+        _along_range(image, fft.inverse)
         return image
 
     def spectrum_of(self, image: Array) -> Array:
@@ -75,11 +75,11 @@ class Plane:
         def along_azimuth(bins: slice) -> None:
             lines = np.zeros((*spectrum[bins].shape[:2], self._period), np.complex64)
             np.multiply(image[self._rows[bins]], self._down[bins], out=lines[..., : 2 * self._reach])
-            _fft.forward(lines)
+            fft.forward(lines)
             np.multiply(lines[..., :half], across[:, half:], out=spectrum[bins, :, half:])
             np.multiply(lines[..., -half:], across[:, :half], out=spectrum[bins, :, :half])
 
-        _along_range(image, _fft.forward)
+        _along_range(image, fft.forward)
         parallel(along_azimuth, spans(len(spectrum), _BINS))
         return spectrum
 

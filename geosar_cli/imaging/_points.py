@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from geosar_cli.geometry._paths import columns_of
-from geosar_cli.geometry._radar_data import Echoes
+from geosar_cli.geometry.paths import columns_of
+from geosar_cli.geometry.radar_data import Echoes
 from geosar_cli.imaging._coverage import covered
 from geosar_cli.imaging._exact import backproject_exact
-from geosar_cli.imaging._fast import backproject_fast
-from geosar_cli.imaging._profiles import Profiles
-from geosar_cli.runtime._tiles import Array, Shape, square_tile
+from geosar_cli.imaging.fast import backproject_fast
+from geosar_cli.imaging.profiles import Profiles
+from geosar_cli.runtime.tiles import Array, Shape, square_tile
 
 METHODS = {"fast": backproject_fast, "exact": backproject_exact}
 

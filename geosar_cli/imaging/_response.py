@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.runtime._fft import phasors
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.fft import phasors
+from geosar_cli.runtime.tiles import Array
 
 _SAMPLES = 257  # along each side of the finely sampled response
 _RAYS = 120

@@ -4,7 +4,7 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.imaging._mosaic import connected
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.tiles import Array
 
 _MOST_STARTS = 24
 

@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._earth import local_axes
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.geometry._raster import Raster, on_lattice
-from geosar_cli.geometry._windows import taper
+from geosar_cli.geometry.earth import local_axes
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.geometry.raster import Raster, on_lattice
+from geosar_cli.geometry.windows import taper
 from geosar_cli.imaging._alignment import LEAST_OVERLAP, Alignment
 from geosar_cli.imaging._mosaic import APODIZATIONS, Mosaic, connected
 from geosar_cli.imaging._pieces import HALO, Piece
 from geosar_cli.imaging._response import Lobes
-from geosar_cli.insar._band import spectrum_of, warn_if_aliased
-from geosar_cli.insar._interfere import require_partners
-from geosar_cli.runtime import _fft
-from geosar_cli.runtime._resources import memory_budget, parallel
-from geosar_cli.runtime._tiles import Array, Window, central, extent, inside, overlap, tiled, widened, windows
+from geosar_cli.insar.band import spectrum_of, warn_if_aliased
+from geosar_cli.insar.interfere import require_partners
+from geosar_cli.runtime import fft
+from geosar_cli.runtime.capacity import memory_budget, parallel
+from geosar_cli.runtime.tiles import Array, Window, central, extent, inside, overlap, tiled, widened, windows
 
 _BLOCKS = (448, 192, 96)  # pixels; with the halo, each is a quick FFT
 _BLEND = 8  # pixels either side of the border between two small blocks
@@ -146,7 +146,7 @@ class _Maker:
             piece = Piece.of(image, core)
             if self.alignment:
                 piece.baseband[:] *= self.alignment.at(index, widened(core, HALO)).conj()
-            spectrum = _fft.forward2(piece.baseband)
+            spectrum = fft.forward2(piece.baseband)
             for version, name, scale in zip(versions, names, scales, strict=True):
                 piece.add_refined(
                     spectrum * _filter(mosaic, index, image, name, scale, len(spectrum)), self.factor, rim, version

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosar_cli.geometry._grid import require_same_grid
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.insar._band import warn_if_aliased
-from geosar_cli.insar._interfere import require_partners
+from geosar_cli.geometry.grid import require_same_grid
+from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.insar._interpolation import interpolate, taps_for
-from geosar_cli.insar._offset_fit import OffsetFit, fit_offsets
 from geosar_cli.insar._offsets import Reader, coarse_offset, measure_offsets
-from geosar_cli.runtime._tiles import (
+from geosar_cli.insar.band import warn_if_aliased
+from geosar_cli.insar.interfere import require_partners
+from geosar_cli.insar.offset_fit import OffsetFit, fit_offsets
+from geosar_cli.runtime.tiles import (
     Array,
     Lazy,
     Window,

@@ -7,19 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._earth import Place, local_axes, norm, to_geodetic
-from geosar_cli.geometry._grid import Grid
-from geosar_cli.geometry._raster import Raster, drape
+from geosar_cli.geometry.earth import Place, local_axes, norm, to_geodetic
+from geosar_cli.geometry.grid import Grid
+from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.insar import _localise
-from geosar_cli.insar._datum import main_component, read_at, trusted_phase
-from geosar_cli.insar._products import Pair, Unwrapped, phase_sigma
 from geosar_cli.insar._regrid import rasterise
-from geosar_cli.insar._smoothing import blur
-from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._tiles import (
+from geosar_cli.insar.datum import main_component, read_at, trusted_phase
+from geosar_cli.insar.products import HeightMap, Pair, Unwrapped, phase_sigma
+from geosar_cli.insar.smoothing import blur
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import (
     Array,
-    Sliceable,
     Window,
     extent,
     overlap,
@@ -36,20 +35,6 @@ TIES = ("auto", "cycles", "point")
 _LARGEST_AMBIGUITY = 1e5  # m
 
 Solver = Callable[[Array, Array], Array]
-
-
-@dataclass(frozen=True)
-class HeightMap:
-    """Metres above the ellipsoid where the terrain truly stands, and their standard deviation.
-
-    `ambiguity` is the height of one fringe, and `datum` says in words what fixed the level.
-    """
-
-    grid: Grid
-    height: Sliceable
-    sigma: Sliceable
-    ambiguity: float
-    datum: str
 
 
 def retrieve_height(

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from geosar_cli.runtime._jit import kernel
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._simd import LANES, doubled, load, repeat, total
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.simd import LANES, doubled, load, repeat, total
+from geosar_cli.runtime.tiles import Array
 
 _PHASES = 1024
 

@@ -12,17 +12,17 @@ import numpy as np
 from scipy import ndimage
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._earth import LIGHT_SPEED
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.geometry._windows import taper
-from geosar_cli.insar import _band
-from geosar_cli.insar._datum import component_sizes, trusted_phase
-from geosar_cli.insar._interfere import require_partners
+from geosar_cli.geometry.earth import LIGHT_SPEED
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.geometry.windows import taper
+from geosar_cli.insar import band
 from geosar_cli.insar._local_fit import best_local_fit, local_fit
-from geosar_cli.insar._products import Screen, Unwrapped
-from geosar_cli.insar._smoothing import FWHM_IN_SIGMAS, block_sum
-from geosar_cli.runtime._reports import progress
-from geosar_cli.runtime._tiles import Array, Lazy, Shape, Window, central, inside, padded, widened, windows
+from geosar_cli.insar.datum import component_sizes, trusted_phase
+from geosar_cli.insar.interfere import require_partners
+from geosar_cli.insar.products import Screen, Unwrapped
+from geosar_cli.insar.smoothing import FWHM_IN_SIGMAS, block_sum
+from geosar_cli.runtime.messages import progress
+from geosar_cli.runtime.tiles import Array, Lazy, Shape, Window, central, inside, padded, widened, windows
 
 _MOST_CELLS = 160  # along the lattice on which the screen is estimated
 _FEWEST_CELLS = 12  # of resolution along a cell of it, so that neighbouring cells' errors are independent
@@ -48,9 +48,9 @@ def correct_ionosphere(
     looks = (max(round(coarse.e / fine.e), 1), max(round(coarse.a / fine.a), 1))
     if not reference.grid.coarsened(looks).matches(unwrapped.grid):
         raise GeosarError(f"the grids differ: the phase has {unwrapped.grid}, which is no multiple of {reference.grid}")
-    _band.warn_if_aliased(reference, "the sub-bands cannot be told apart")
+    band.warn_if_aliased(reference, "the sub-bands cannot be told apart")
 
-    support = _band.spectrum_of(reference, central(reference.grid.shape, 64))
+    support = band.spectrum_of(reference, central(reference.grid.shape, 64))
     fewest = _FEWEST_CELLS / np.linalg.norm(support.sides, axis=1).min()
     down, across = (
         max(math.ceil(size / _MOST_CELLS), min(math.ceil(fewest / each), size // 5))
@@ -119,8 +119,8 @@ def _sub_bands(image: Slc, window: Window) -> list[Array]:
     wider = widened(window, 32)
     carrier = image.carrier(wider)
     baseband = padded(image.values, wider) * carrier.conj()
-    offset = _band.spectrum_of(image, window).fractions(_band.frequencies(_band.transform_shape(wider)))[0]
-    return [(_band.filtered(baseband, side * offset > 1 / 6) * carrier)[inside(window, wider)] for side in (-1, 1)]
+    offset = band.spectrum_of(image, window).fractions(band.frequencies(band.transform_shape(wider)))[0]
+    return [(band.filtered(baseband, side * offset > 1 / 6) * carrier)[inside(window, wider)] for side in (-1, 1)]
 
 
 def _scaled(window: Window, factor: Shape) -> Window:

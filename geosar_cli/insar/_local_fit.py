@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.tiles import Array
 
 _AS_GOOD = 1.005
 _POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.polynomial import polynomial
 
-from geosar_cli.geometry._aperture import Aperture
-from geosar_cli.geometry._earth import across, dot, local_axes, norm, to_geodetic, unit
-from geosar_cli.insar._products import Pair
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.geometry.aperture import Aperture
+from geosar_cli.geometry.earth import across, dot, local_axes, norm, to_geodetic, unit
+from geosar_cli.insar.products import Pair
+from geosar_cli.runtime.tiles import Array
 
 _CLOSE_ENOUGH = 2e-3  # m; rounding in a path is magnified by the range over the baseline
 

@@ -11,8 +11,8 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from geosar_cli.runtime._resources import parallel
-from geosar_cli.runtime._tiles import Array, Shape, Window, widened
+from geosar_cli.runtime.capacity import parallel
+from geosar_cli.runtime.tiles import Array, Shape, Window, widened
 
 Reader = Callable[[Window], Array]
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from geosar_cli.runtime._jit import kernel
-from geosar_cli.runtime._tiles import Array, Shape
+from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.tiles import Array, Shape
 
 _LONGEST_EDGE = 8.0  # pixels; a longer one spans ground that the radar did not resolve
 

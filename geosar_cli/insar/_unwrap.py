@@ -5,11 +5,11 @@ from contextlib import suppress
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.insar._products import Interferogram, Unwrapped
-from geosar_cli.runtime._extras import require
-from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._resources import memory_budget, thread_count
-from geosar_cli.runtime._tiles import EVERYTHING, Array
+from geosar_cli.insar.products import Interferogram, Unwrapped
+from geosar_cli.runtime.capacity import memory_budget, thread_count
+from geosar_cli.runtime.extras import require
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import EVERYTHING, Array
 
 BYTES_PER_PIXEL = 200
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.orbit import _frames
+from geosar_cli.orbit import frames
 from geosar_cli.orbit._integrator import integrate
-from geosar_cli.orbit._orbit import Orbit
-from geosar_cli.orbit._propagation import InitialState
-from geosar_cli.orbit._time import DAY, Instant
+from geosar_cli.orbit.ephemeris import Orbit
+from geosar_cli.orbit.propagation import InitialState
+from geosar_cli.orbit.time import DAY, Instant
 
 # What is assumed of Cr·A/m (m²/kg) where the records are too few or too rough to tell.
 _USUAL_PRESSURE, _PRESSURE_SPREAD = 0.02, 0.02
@@ -38,7 +38,7 @@ def fit_orbit(orbit: Orbit, *, before: Instant | None = None, days: float = 3.0)
     used = np.flatnonzero((time >= first) & (time <= max(first, time[0]) + days * DAY))
     used = used[:: max(1, len(used) // 500)]
     epoch, time = orbit.epoch + time[used[0]], time[used] - time[used[0]]
-    position, velocity = _frames.to_celestial(epoch, time, position[used], velocity[used])
+    position, velocity = frames.to_celestial(epoch, time, position[used], velocity[used])
 
     unknowns = np.array([*position[0], *velocity[0], _USUAL_PRESSURE])
     rms = 0.0

@@ -7,11 +7,11 @@ from importlib.resources import files
 import erfa
 import numpy as np
 
-from geosar_cli.orbit import _frames
-from geosar_cli.orbit._orbit import EARTH_RADIUS, GM
-from geosar_cli.orbit._time import DAY, Instant
-from geosar_cli.runtime._jit import inline, kernel
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.orbit import frames
+from geosar_cli.orbit.ephemeris import EARTH_RADIUS, GM
+from geosar_cli.orbit.time import DAY, Instant
+from geosar_cli.runtime.jit import inline, kernel
+from geosar_cli.runtime.tiles import Array
 
 DEGREE = 12
 SURROUNDINGS_STEP = 7200.0  # s
@@ -45,13 +45,13 @@ def surroundings(epoch: Instant, first: float, last: float) -> tuple[float, Arra
     table = np.empty((len(seconds), COLUMNS))
 
     def sun(at: Array) -> Array:
-        return -erfa.ufunc.epv00(*_frames.julian_date(epoch, at))[0]["p"]
+        return -erfa.ufunc.epv00(*frames.julian_date(epoch, at))[0]["p"]
 
-    table[:, _SUN:_MOON] = _frames.slowly(sun, seconds, 2 * DAY) * _ASTRONOMICAL_UNIT
-    table[:, _MOON:_PRECESSION] = erfa.moon98(*_frames.julian_date(epoch, seconds))["p"] * _ASTRONOMICAL_UNIT
-    table[:, _PRECESSION:_POLE] = _frames.precession_nutation(epoch, seconds).reshape(-1, 9)
-    table[:, _POLE:_ANGLE] = _frames.polar_motion(epoch, seconds)[:, :2, 2]
-    table[:, _ANGLE] = np.unwrap(erfa.era00(*_frames.universal_time(epoch, seconds)))
+    table[:, _SUN:_MOON] = frames.slowly(sun, seconds, 2 * DAY) * _ASTRONOMICAL_UNIT
+    table[:, _MOON:_PRECESSION] = erfa.moon98(*frames.julian_date(epoch, seconds))["p"] * _ASTRONOMICAL_UNIT
+    table[:, _PRECESSION:_POLE] = frames.precession_nutation(epoch, seconds).reshape(-1, 9)
+    table[:, _POLE:_ANGLE] = frames.polar_motion(epoch, seconds)[:, :2, 2]
+    table[:, _ANGLE] = np.unwrap(erfa.era00(*frames.universal_time(epoch, seconds)))
     return float(seconds[0]), table
 
 

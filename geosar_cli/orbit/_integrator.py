@@ -7,10 +7,10 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.orbit import _forces
 from geosar_cli.orbit._forces import accelerate, discs, look_up
-from geosar_cli.orbit._orbit import EARTH_RADIUS, GM
-from geosar_cli.orbit._time import Instant
-from geosar_cli.runtime._jit import kernel
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.orbit.ephemeris import EARTH_RADIUS, GM
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.tiles import Array
 
 _LOWEST = EARTH_RADIUS + 100e3
 _STEP_ANGLE = 0.05  # rad of a circular orbit at the satellite's radius

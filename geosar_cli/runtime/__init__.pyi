@@ -1,3 +1,3 @@
-from ._cluster import cluster as cluster
-from ._resources import resources as resources
-from ._tiles import Sliceable as Sliceable
+from .capacity import resources as resources
+from .tiles import Sliceable as Sliceable
+from .workers import cluster as cluster

@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._grid import outline
-from geosar_cli.geometry._passes import Survey
-from geosar_cli.geometry._radar_data import Echoes
-from geosar_cli.geometry._raster import Raster
-from geosar_cli.geometry._track import Track
-from geosar_cli.orbit._time import Instant
-from geosar_cli.runtime._cluster import worker_count
-from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._resources import memory_budget
-from geosar_cli.runtime._tiles import tiled
+from geosar_cli.geometry.grid import outline
+from geosar_cli.geometry.passes import Survey
+from geosar_cli.geometry.radar_data import Echoes
+from geosar_cli.geometry.raster import Raster
+from geosar_cli.geometry.track import Track
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.capacity import memory_budget
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import tiled
+from geosar_cli.runtime.workers import worker_count
 from geosar_cli.simulation._ground import Ground
 from geosar_cli.simulation._recorder import Recorder
-from geosar_cli.simulation._scene import Scene
-from geosar_cli.simulation._schedule import Recording, schedule
+from geosar_cli.simulation.scene import Scene
+from geosar_cli.simulation.schedule import Recording, schedule
 
 
 def simulate(

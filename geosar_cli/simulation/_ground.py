@@ -9,17 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosar_cli.geometry._aperture import pixel_axes
-from geosar_cli.geometry._earth import LIGHT_SPEED, local_axes, unit
-from geosar_cli.geometry._grid import outline
-from geosar_cli.geometry._paths import columns_of
-from geosar_cli.geometry._raster import Raster, drape
-from geosar_cli.runtime import _limits
-from geosar_cli.runtime._jit import kernel
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._tiles import Array, Window, extent, inside, square_tile, whole, widened, windows
+from geosar_cli.geometry.aperture import pixel_axes
+from geosar_cli.geometry.earth import LIGHT_SPEED, local_axes, unit
+from geosar_cli.geometry.grid import outline
+from geosar_cli.geometry.paths import columns_of
+from geosar_cli.geometry.raster import Raster, drape
+from geosar_cli.runtime import limits
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.tiles import Array, Window, extent, inside, square_tile, whole, widened, windows
 from geosar_cli.simulation._random import gaussian, uniform
-from geosar_cli.simulation._scene import Scene, on_grid
+from geosar_cli.simulation.scene import Scene, on_grid
 
 _MARGIN_CELLS = 12  # slant resolutions of ground around the grid, so that its edge pixels have neighbours
 _LONGEST_SHADOW = 4096  # lattice steps
@@ -39,7 +39,7 @@ class Ground:
         slant_resolution = LIGHT_SPEED / (2 * bandwidth)
         pixel = max(scene.grid.spacing())
         factor = math.ceil(pixel / (scene.scatterer_spacing or 1.25 * slant_resolution) - 0.01)
-        _limits.SCATTERERS.check(
+        limits.SCATTERERS.check(
             math.prod(scene.grid.shape) * factor**2, "the scene", "shrink it or set scatterer_spacing_m"
         )
         fine = scene.grid.refined(max(factor, 1))

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from geosar_cli.runtime._jit import inline, kernel, phasor
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.jit import inline, kernel, phasor
+from geosar_cli.runtime.tiles import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -5,23 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from geosar_cli.geometry._earth import LIGHT_SPEED, dot
-from geosar_cli.geometry._passes import Survey
-from geosar_cli.geometry._paths import all_paths, columns_of
-from geosar_cli.geometry._track import Track
-from geosar_cli.imaging._fast import project
-from geosar_cli.imaging._profiles import Sampling
-from geosar_cli.imaging._resampling import add_impulses, interpolator
-from geosar_cli.orbit._time import Instant
-from geosar_cli.runtime import _fft
-from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._tiles import Array, Window
-from geosar_cli.simulation._atmosphere import Delays, Sky
+from geosar_cli.geometry.earth import LIGHT_SPEED, dot
+from geosar_cli.geometry.passes import Survey
+from geosar_cli.geometry.paths import all_paths, columns_of
+from geosar_cli.geometry.track import Track
+from geosar_cli.imaging.fast import project
+from geosar_cli.imaging.profiles import Sampling
+from geosar_cli.imaging.resampling import add_impulses, interpolator
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime import fft
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array, Window
 from geosar_cli.simulation._ground import Ground
 from geosar_cli.simulation._random import add_gaussian, stream_of
-from geosar_cli.simulation._scene import Scene
 from geosar_cli.simulation._waveforms import add_targets, pulse_response
+from geosar_cli.simulation.atmosphere import Delays, Sky
+from geosar_cli.simulation.scene import Scene
 
 _FEW_TARGETS = 64  # up to so many get their exact delay in every pulse
 _SKY_TOLERANCE = 0.01  # RMS, of the atmosphere's factor between two knots
@@ -81,7 +81,7 @@ class Recorder:
                 _filter(
                     block,
                     shared.response(
-                        radar.wavelength, np.fft.fftfreq(_fft.fast_length(samples + 64), 1 / self.sample_rate)
+                        radar.wavelength, np.fft.fftfreq(fft.fast_length(samples + 64), 1 / self.sample_rate)
                     ),
                 )
             if self.noise:
@@ -148,6 +148,6 @@ class Recorder:
 def _filter(block: Array, response: Array) -> None:
     spectra = np.zeros((len(block), response.shape[-1]), np.complex64)
     spectra[:, : block.shape[1]] = block
-    _fft.forward(spectra)
+    fft.forward(spectra)
     spectra *= response
-    block[:] = _fft.inverse(spectra)[:, : block.shape[1]]
+    block[:] = fft.inverse(spectra)[:, : block.shape[1]]

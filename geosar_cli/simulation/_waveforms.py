@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from geosar_cli.imaging._chirp import chirp_spectrum
-from geosar_cli.runtime import _fft
-from geosar_cli.runtime._jit import kernel, phasor
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.imaging.chirp import chirp_spectrum
+from geosar_cli.runtime import fft
+from geosar_cli.runtime.jit import kernel, phasor
+from geosar_cli.runtime.tiles import Array
 
 
 def pulse_response(samples: int, sample_rate: float, bandwidth: float, chirp_rate: float) -> Array:
     """The spectrum of one echo, long enough that filtering a recording with it wraps nothing round."""
-    length = _fft.fast_length(2 * samples - 1)
+    length = fft.fast_length(2 * samples - 1)
     response = np.fft.fft(np.sinc(np.fft.fftfreq(length, 1 / length) * bandwidth / sample_rate))
     if chirp_rate:
         response *= bandwidth * chirp_spectrum(np.fft.fftfreq(length, 1 / sample_rate), bandwidth, chirp_rate)

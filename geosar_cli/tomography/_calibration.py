@@ -11,10 +11,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._earth import Place
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.runtime._reports import warn
-from geosar_cli.runtime._tiles import Array, Window, square_tile, windows
+from geosar_cli.geometry.earth import Place
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array, Window, square_tile, windows
 from geosar_cli.tomography._geometry import samples_of
 from geosar_cli.tomography._pursuit import Pursuit
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosar_cli.geometry._aperture import Aperture, pixel_axes
-from geosar_cli.geometry._earth import LIGHT_SPEED, local_axes, norm, unit
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.orbit._time import DAY, YEAR
-from geosar_cli.runtime._tiles import Array, Window, padded
+from geosar_cli.geometry.aperture import Aperture, pixel_axes
+from geosar_cli.geometry.earth import LIGHT_SPEED, local_axes, norm, unit
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.orbit.time import DAY, YEAR
+from geosar_cli.runtime.tiles import Array, Window, padded
 
 
 @dataclass(frozen=True)

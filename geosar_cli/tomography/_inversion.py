@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry._earth import Place
-from geosar_cli.geometry._grid import require_same_grid
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.runtime._cluster import each
-from geosar_cli.runtime._reports import progress, warn
-from geosar_cli.runtime._resources import memory_budget, thread_count
-from geosar_cli.runtime._tiles import Array, Window, central, extent, widened, windows
+from geosar_cli.geometry.earth import Place
+from geosar_cli.geometry.grid import require_same_grid
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.runtime.capacity import memory_budget, thread_count
+from geosar_cli.runtime.messages import progress, warn
+from geosar_cli.runtime.tiles import Array, Window, central, extent, widened, windows
+from geosar_cli.runtime.workers import each
 from geosar_cli.tomography._calibration import pass_phases
-from geosar_cli.tomography._cloud import Points, neighbourhoods, placed, summits
 from geosar_cli.tomography._geometry import Sight, samples_of
 from geosar_cli.tomography._pursuit import Fit, Pursuit
 from geosar_cli.tomography._weighting import covariances, reweighted
+from geosar_cli.tomography.cloud import Points, neighbourhoods, placed, summits
 
 _FEWEST_PASSES = 5
 _TILE = 128  # pixels a side that share one geometry; fixed, so that the budget changes no result

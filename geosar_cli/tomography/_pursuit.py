@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.runtime._jit import inline, kernel, phasor
-from geosar_cli.runtime._resources import parallel, spans
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.jit import inline, kernel, phasor
+from geosar_cli.runtime.tiles import Array
 
 _STEP = 0.55  # of the grid, in radians RMS over the passes; about a third of a Rayleigh cell
 _MOST_ATOMS = 2_000_000

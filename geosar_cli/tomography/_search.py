@@ -16,8 +16,8 @@ from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.operators.mutation.bitflip import BitflipMutation
 from pymoo.optimize import minimize
 
-from geosar_cli.runtime._tiles import Array
-from geosar_cli.tomography._bounds import Stack
+from geosar_cli.runtime.tiles import Array
+from geosar_cli.tomography.bounds import Stack
 
 _NEIGHBOURS = 13_000  # of one choice, at most: as many passes are flipped at a time as this allows
 _FEW_PASSES = 18  # up to so many, every subset is a neighbour

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.runtime.tiles import Array
 from geosar_cli.tomography._pursuit import Pursuit
 
 _LEVELS = 10 ** np.arange(-0.5, 5.1, 0.25)  # signal-to-noise ratios among which the likeliest is taken

@@ -9,22 +9,23 @@ from typing import Any
 import numpy as np
 
 from geosar_cli import formats
-from geosar_cli.deformation._links import link_of
-from geosar_cli.deformation._network import SAME_PASS
-from geosar_cli.deformation._series import invert_series
+from geosar_cli.deformation.links import link_of
+from geosar_cli.deformation.network import SAME_PASS
+from geosar_cli.deformation.series import invert_series
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats import _mission_schema as schema
-from geosar_cli.formats._mission import Mission
-from geosar_cli.geometry._earth import Place, norm, unit
-from geosar_cli.geometry._radar_data import Slc
-from geosar_cli.geometry._raster import Raster
-from geosar_cli.geometry._repeats import across_sight, omrd_in_recording
-from geosar_cli.imaging._focus import focus
-from geosar_cli.insar._interfere import form_interferogram
-from geosar_cli.insar._unwrap import unwrap
-from geosar_cli.orbit._time import Instant
-from geosar_cli.runtime._reports import gathered, warn
-from geosar_cli.runtime._tiles import Array
+from geosar_cli.geometry.earth import Place, norm, unit
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.geometry.raster import Raster
+from geosar_cli.geometry.repeats import across_sight, omrd_in_recording
+from geosar_cli.imaging import focus
+from geosar_cli.importers import read_dem, read_slc
+from geosar_cli.insar import unwrap
+from geosar_cli.insar.interfere import form_interferogram
+from geosar_cli.mission import Mission
+from geosar_cli.mission.settings import daily_settings, tables_of
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.messages import gathered, warn
+from geosar_cli.runtime.tiles import Array
 from geosar_cli.unattended._inbox import Entry, Inbox, as_bad_input
 from geosar_cli.unattended._store import PassingError, Store, digest
 
@@ -47,9 +48,10 @@ class Chain:
 
     def __init__(self, inbox: Inbox, store: Store, mission: Mission, rasters: list[list[int]]) -> None:
         self._inbox, self._store, self._mission, self._ledger = inbox, store, mission, store.ledger
-        self._settings = settings = mission._section("daily", schema.Daily)
+        self._settings = settings = daily_settings(mission)
         self.site, self._grid, self._aperture = mission.site(), mission.grid(), mission.radar().aperture
-        self._focusing = [str(self._grid), astuple(self.site), self._aperture, settings.window, settings.geoid, rasters]
+        geoid = tables_of(mission).get("daily", {})["geoid"] if isinstance(settings.geoid, str) else settings.geoid
+        self._focusing = [str(self._grid), astuple(self.site), self._aperture, settings.window, geoid, rasters]
         place = settings.reference_latitude_deg, settings.reference_longitude_deg
         if (place[0] is None) != (place[1] is None):
             raise GeosarError("[daily] needs both reference_latitude_deg and reference_longitude_deg", mission.path)
@@ -58,8 +60,8 @@ class Chain:
             raise GeosarError(f"[daily] has its reference ({self._reference}) outside the site", mission.path)
         self._surface = Raster.level(self._grid, self.site.height_m)
         if settings.dem:
-            geoid = mission._file(settings.geoid) if isinstance(settings.geoid, str) else settings.geoid
-            self._surface = formats.read_dem(mission._file(settings.dem), geoid, covering=self._grid).on(self._grid)
+            zero = Path(settings.geoid) if isinstance(settings.geoid, str) else settings.geoid
+            self._surface = read_dem(Path(settings.dem), zero, covering=self._grid).on(self._grid)
         self.passes: list[Pass] = []
         self.aside: dict[str, str] = {}
         self._products: set[str] = set()
@@ -135,7 +137,7 @@ class Chain:
 
     def _image(self, of: Pass) -> Slc:
         try:
-            return formats.read_slc(self._store.work / of.image)
+            return read_slc(self._store.work / of.image)
         except GeosarError:
             (self._store.work / of.image).unlink(missing_ok=True)
             raise PassingError(f"the image of {of.name} was damaged, and the next run makes it again") from None

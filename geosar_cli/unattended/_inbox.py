@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats._echoes import read_echoes
-from geosar_cli.formats._ephemerides.sources import read_source
-from geosar_cli.formats._kinds import kind_of
-from geosar_cli.formats._orbit_sources import orbit_from
-from geosar_cli.geometry._earth import norm
-from geosar_cli.orbit._orbit import Orbit
-from geosar_cli.orbit._time import Instant
+from geosar_cli.formats.echoes import read_echoes
+from geosar_cli.geometry.earth import norm
+from geosar_cli.importers.ephemerides.sources import read_source
+from geosar_cli.importers.kinds import kind_of
+from geosar_cli.mission import orbit_from
+from geosar_cli.orbit.ephemeris import Orbit
+from geosar_cli.orbit.time import Instant
 from geosar_cli.unattended._store import PassingError
 
 Entry = dict[str, Any]

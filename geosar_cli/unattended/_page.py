@@ -8,11 +8,11 @@ from pathlib import Path
 
 import matplotlib
 
-from geosar_cli.formats._maps import read_map
-from geosar_cli.formats._pictures import series_panels
-from geosar_cli.formats._text import printable
-from geosar_cli.geometry._earth import Place
-from geosar_cli.plotting._figure import STYLE, lay_out
+from geosar_cli.formats.maps import read_map
+from geosar_cli.formats.text import printable
+from geosar_cli.geometry.earth import Place
+from geosar_cli.reports.layout import STYLE, lay_out
+from geosar_cli.reports.pictures import series_panels
 from geosar_cli.unattended._chain import Pass
 
 _PAGE = """<!doctype html>

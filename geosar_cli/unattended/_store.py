@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats._staging import Staged, lock_directory, sweep
+from geosar_cli.formats.staging import Staged, lock_directory, sweep
 
 _VERSION = 1
 

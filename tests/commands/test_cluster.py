@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from geosar_cli.errors import GeosarError, GeosarWarning
-from geosar_cli.formats import read_echoes, read_slc
+from geosar_cli.formats import read_echoes
+from geosar_cli.importers import read_slc
 from geosar_cli.runtime import cluster
-from geosar_cli.runtime._cluster import each
-from geosar_cli.runtime._reports import metered, warn
+from geosar_cli.runtime.messages import metered, warn
+from geosar_cli.runtime.workers import each
 from geosar_cli.tomography import invert_stack
 from tests.support import PERIGEE, process
 from tests.tomography.test_inversion import stack

@@ -12,11 +12,12 @@ import netCDF4
 import numpy as np
 import pytest
 
-from geosar_cli.formats import Mission, read_scene, read_series, write_echoes, write_orbit
+from geosar_cli.formats import read_series, write_echoes, write_orbit
 from geosar_cli.geometry import Place, Raster, select_passes
+from geosar_cli.mission import Mission, read_scene
 from geosar_cli.orbit import Instant, propagate
 from geosar_cli.simulation import OrbitError
-from geosar_cli.simulation._truth import true_state
+from geosar_cli.simulation.truth import true_state
 from geosar_cli.unattended._store import alone_in
 from tests import support
 from tests.support import process

@@ -9,8 +9,8 @@ import time
 import pytest
 
 from geosar_cli.commands import _options
-from geosar_cli.formats._staging import Staged
-from geosar_cli.geometry._windows import WINDOWS
+from geosar_cli.formats.staging import Staged
+from geosar_cli.geometry.windows import WINDOWS
 from geosar_cli.main import geosar as group
 from tests.support import PERIGEE, column
 

@@ -8,9 +8,10 @@ from affine import Affine
 
 from geosar_cli.deformation import Look, decompose
 from geosar_cli.errors import GeosarError, GeosarWarning
-from geosar_cli.formats import read_grid, write_look
-from geosar_cli.formats._terrain import read_raster
+from geosar_cli.formats import write_look
 from geosar_cli.geometry import Grid, Place
+from geosar_cli.importers import read_grid
+from geosar_cli.importers.terrain import read_raster
 from tests import support
 from tests.support import column, rms
 

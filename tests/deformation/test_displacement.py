@@ -6,12 +6,14 @@ import pytest
 
 from geosar_cli.deformation import Motion3d, Stations, decompose, measure_displacement
 from geosar_cli.errors import GeosarError, GeosarWarning
-from geosar_cli.formats import Mission, read_look, write_motion
+from geosar_cli.formats import write_motion
 from geosar_cli.geometry import Grid, Place, Raster, select_passes
+from geosar_cli.importers import read_look
 from geosar_cli.insar import Unwrapped, coregister, correct_ionosphere, form_interferogram, unwrap
-from geosar_cli.insar._products import Origin
+from geosar_cli.insar.products import Origin
+from geosar_cli.mission import Mission
 from geosar_cli.simulation import Ionosphere, Motion, Scene, Targets, VolumeSource
-from geosar_cli.simulation._truth import true_state
+from geosar_cli.simulation.truth import true_state
 from tests import support
 from tests.support import EPOCH, PAPER_SITE, PERIGEE, rms, survey
 

@@ -11,7 +11,7 @@ from geosar_cli.errors import GeosarWarning
 from geosar_cli.formats import write_unwrapped
 from geosar_cli.geometry import Grid, Place, place_passes
 from geosar_cli.insar import Unwrapped, form_interferogram, unwrap
-from geosar_cli.insar._products import Origin
+from geosar_cli.insar.products import Origin
 from geosar_cli.runtime import resources
 from geosar_cli.simulation import Scene
 from tests import support

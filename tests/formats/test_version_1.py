@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from geosar_cli import formats
-from geosar_cli.formats._images import read_layers
-from geosar_cli.formats._passes import pass_times
 from geosar_cli.geometry import Raster
 from geosar_cli.imaging import focus
+from geosar_cli.importers.images import read_layers
+from geosar_cli.importers.passes import pass_times
 from tests.support import PERIGEE, error_db, shell_variables
 
 OLD = Path(__file__).parent / "v1"

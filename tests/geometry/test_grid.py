@@ -3,7 +3,7 @@ import pytest
 from affine import Affine
 
 from geosar_cli.geometry import Grid, Place, Raster
-from geosar_cli.geometry._raster import drape
+from geosar_cli.geometry.raster import drape
 from tests.support import cartesian, pixel_places
 
 

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 
 from geosar_cli.deformation import measure_displacement
-from geosar_cli.formats import Mission, read_echoes, read_scene, read_slc
+from geosar_cli.formats import read_echoes
 from geosar_cli.geometry import Grid, Place, Raster
 from geosar_cli.imaging import focus, focus_stack, measure_quality
-from geosar_cli.imaging._quality import measure_stack
+from geosar_cli.imaging.quality import measure_stack
+from geosar_cli.importers import read_slc
 from geosar_cli.insar import form_interferogram, unwrap
+from geosar_cli.mission import Mission, read_scene
 from geosar_cli.orbit import propagate
-from geosar_cli.simulation import Ionosphere, OrbitError, Scene, Targets, _shapes
-from geosar_cli.simulation._truth import true_state
+from geosar_cli.simulation import Ionosphere, OrbitError, Scene, Targets, shapes
+from geosar_cli.simulation.truth import true_state
 from tests import support
 from tests.support import EQUATOR, PERIGEE, SQUINTED_SITE, echoes_of, error_db
 
@@ -116,7 +118,7 @@ def test_an_error_along_the_line_of_sight_turns_the_phase(claim):
 
 
 def bright_scene(grid, amplitude, count=6, **more):
-    rows, columns = _shapes.scattered(grid, count)
+    rows, columns = shapes.scattered(grid, count)
     return Scene(
         grid, backscatter=0.1, targets=Targets(grid.position(rows, columns), np.full(count, amplitude)), **more
     )

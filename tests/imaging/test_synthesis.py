@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats import read_slc
 from geosar_cli.geometry import Grid, Place, Radar, Raster, Slc, Survey, place_passes
 from geosar_cli.imaging import _synthesis, choose_for_synthesis, focus, measure_quality, synthesize
 from geosar_cli.imaging._mosaic import connected
 from geosar_cli.imaging._selection import area_gain
+from geosar_cli.importers import read_slc
 from geosar_cli.simulation import Decorrelation, Scene, Targets, Troposphere
 from tests import support
 from tests.support import EQUATOR, PAPER_SITE, PERIGEE, column, error_db

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats import read_interferogram, read_slc
 from geosar_cli.geometry import Grid, Slc, select_passes
+from geosar_cli.importers import read_interferogram, read_slc
 from geosar_cli.insar import coregister
 from geosar_cli.simulation import Scene
 from tests import support

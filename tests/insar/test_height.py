@@ -9,7 +9,7 @@ from geosar_cli.errors import GeosarError, GeosarWarning
 from geosar_cli.geometry import Grid, Place, Raster, select_passes
 from geosar_cli.insar import coregister, form_interferogram, retrieve_height, unwrap
 from geosar_cli.runtime import resources
-from geosar_cli.simulation import Scene, _shapes
+from geosar_cli.simulation import Scene, shapes
 from tests import support
 from tests.support import EQUATOR, PAPER_SITE, PERIGEE, SQUINTED_SITE, rms, survey
 
@@ -22,7 +22,7 @@ def pyramid(case):
     """The unwrapped phase, the true terrain and a known point on its flank."""
     site, time, after, smooth, spacing = CASES[case]
     grid = Grid.around(site, 3500, spacing)
-    terrain, watch = _shapes.pyramid(grid, 0, 260), survey(site)
+    terrain, watch = shapes.pyramid(grid, 0, 260), survey(site)
     first, second = (
         support.image_of(watch, each, Scene(grid, terrain, 0.1, seed=1), snr_db=10)
         for each in select_passes(watch, time, [after])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from geosar_cli.formats import read_unwrapped
-from geosar_cli.formats._terrain import read_raster
 from geosar_cli.geometry import Grid, Slc
+from geosar_cli.importers.terrain import read_raster
 from geosar_cli.insar import Interferogram, form_interferogram, unwrap
-from geosar_cli.insar._products import phase_sigma
+from geosar_cli.insar.products import phase_sigma
 from geosar_cli.runtime import resources
 from tests import support
 from tests.support import rms, speckle

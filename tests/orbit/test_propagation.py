@@ -6,7 +6,7 @@ from scipy.special import lpmv
 
 from geosar_cli.errors import GeosarError, GeosarWarning
 from geosar_cli.formats import read_orbit
-from geosar_cli.orbit import Instant, _forces, _frames, from_elements, from_vectors, propagate
+from geosar_cli.orbit import Instant, _forces, frames, from_elements, from_vectors, propagate
 from tests.support import EPOCH, ROOT, paper_orbit
 
 TOPIC = "Orbits"
@@ -74,7 +74,7 @@ def test_frames_agree_with_vallados_worked_example():
     epoch, itrf = Instant.parse("2004-04-06T07:51:28.386009Z"), [-1033479.3830, 7901295.2754, 6380356.5958]
     others = {"TEME": [5094180.16210, 6127644.65950, 6380344.53270], "GCRF": [5102508.958, 6123011.401, 6378136.928]}
     for frame, position in others.items():
-        turned = _frames.to_earth_fixed(frame, epoch, np.zeros(1), np.array([position]), np.zeros((1, 3)))[0]
+        turned = frames.to_earth_fixed(frame, epoch, np.zeros(1), np.array([position]), np.zeros((1, 3)))[0]
         # The example takes UT1 of the midnight before, which is 0.3 m of rotation from the interpolated one.
         assert turned[0] == pytest.approx(itrf, abs=0.35)
 

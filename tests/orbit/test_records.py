@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.orbit._records import Records, from_records
+from geosar_cli.orbit.records import Records, from_records
 from tests.support import EPOCH, paper_orbit
 
 TIMES = np.arange(0, 2 * 86400, 900.0)

@@ -6,7 +6,7 @@ from scipy.special import gamma, kv
 
 from geosar_cli.geometry import Grid, place_passes
 from geosar_cli.simulation import Decorrelation, Ionosphere, OrbitError, Scene, Targets, Troposphere, VolumeSource
-from geosar_cli.simulation._atmosphere import Sky
+from geosar_cli.simulation.atmosphere import Sky
 from tests import support
 from tests.support import EQUATOR, PAPER_SITE, PERIGEE, SQUINTED_SITE, C, echoes_of, error_db, survey
 

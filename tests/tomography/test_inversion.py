@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from geosar_cli.errors import GeosarWarning
-from geosar_cli.formats import Mission, read_points, write_slc
+from geosar_cli.formats import write_slc
 from geosar_cli.geometry import Grid, Place, select_passes
+from geosar_cli.importers import read_points
+from geosar_cli.mission import Mission
 from geosar_cli.orbit import Instant, propagate
 from geosar_cli.simulation import Scene, Targets
 from geosar_cli.tomography import Stack, invert_stack

@@ -1,0 +1,88 @@
+"""An unwrapped interferogram as one link of a series: motion forward in time, zero at the reference point."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosar_cli.deformation.displacement import PhaseReader, sight_of
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.earth import Place, local_axes
+from geosar_cli.insar.datum import read_at
+from geosar_cli.insar.products import Unwrapped
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.tiles import Lazy, Sliceable, Window, central, windows_of
+
+
+@dataclass(frozen=True)
+class Link:
+    """Metres toward the satellite from the `earlier` pass to the `later`, and their `sigma`.
+
+    `per_metre` is the motion that a metre of DEM error feigns, and `sight` the east, north and up toward the
+    satellite; each is NaN where the geometry is unknown.
+    """
+
+    earlier: Instant
+    later: Instant
+    motion: Sliceable
+    sigma: Sliceable
+    coherence: float
+    per_metre: float
+    sight: tuple[float, ...]
+
+
+def link_of(unwrapped: Unwrapped, reference: Place, radius: float) -> Link:
+    grid, (first, second) = unwrapped.grid, unwrapped.times
+    row, column = map(float, grid.locate(reference.latitude_deg, reference.longitude_deg))
+    component = read_at(unwrapped, row, column, f"the reference point ({reference})").component
+    reader, sign = PhaseReader(unwrapped, component, with_sight=False), math.copysign(1, second - first)
+    (zero, zero_variance, *_), _ = reader.around(row, column, radius)
+    if not np.isfinite(zero + zero_variance):
+        raise GeosarError(f"the reference point ({reference}) has no data; choose a coherent one")
+    motion = Lazy(grid.shape, np.float32, lambda window: sign * (reader.read(window)[0] - zero))
+    sigma = Lazy(grid.shape, np.float32, lambda window: np.sqrt(reader.read(window)[1] + zero_variance))
+    middle = central(grid.shape, 2)
+    known = unwrapped.pair or (unwrapped.origin and unwrapped.origin.sight)
+    sight = tuple(sight_of(unwrapped, middle)[:, 0, 0]) if known else (math.nan,) * 3
+    return Link(
+        min(first, second),
+        max(first, second),
+        motion,
+        sigma,
+        _mean_coherence(unwrapped),
+        sign * _per_metre(unwrapped),
+        sight,
+    )
+
+
+def best_reference(interferograms: Sequence[Unwrapped]) -> Place:
+    """The pixel that is most coherent in them all."""
+    best, place = 0.0, None
+    for window in windows_of(interferograms[0].phase):
+        quality = np.nan_to_num(sum(_trusted_coherence(each, window) for each in interferograms))
+        if quality.max() > best:
+            row, column = np.unravel_index(quality.argmax(), quality.shape)
+            best, place = quality.max(), (row + window[0].start, column + window[1].start)
+    if place is None:
+        raise GeosarError("no pixel has data in every interferogram, so none can be the reference; leave out the worst")
+    return Place(*map(float, interferograms[0].grid.geodetic(*place)))
+
+
+def _trusted_coherence(unwrapped: Unwrapped, window: Window) -> np.ndarray:
+    return np.where(unwrapped.component[window] > 0, unwrapped.coherence[window] + 0 * unwrapped.phase[window], np.nan)
+
+
+def _mean_coherence(unwrapped: Unwrapped) -> float:
+    blocks = (unwrapped.coherence[window] + 0 * unwrapped.phase[window] for window in windows_of(unwrapped.phase))
+    total, count = np.sum([(np.nansum(block, dtype=float), np.isfinite(block).sum()) for block in blocks], axis=0)
+    return float(total / count)
+
+
+def _per_metre(unwrapped: Unwrapped) -> float:
+    if not unwrapped.pair:
+        return math.nan
+    point = unwrapped.grid.position(*unwrapped.grid.middle)
+    mean, trend = unwrapped.pair.reference.gradients(point)
+    unseen = np.cross(mean, trend)
+    return float((mean - unwrapped.pair.secondary.gradients(point)[0]) @ unseen / (2 * unseen @ local_axes(point)[2]))

@@ -1,0 +1,59 @@
+"""The echoes file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.formats import netcdf
+from geosar_cli.formats._tracks import track_from, track_variables
+from geosar_cli.geometry.earth import norm
+from geosar_cli.geometry.radar_data import Echoes
+from geosar_cli.runtime import limits
+from geosar_cli.runtime.messages import blame, progress, warn
+from geosar_cli.runtime.tiles import compute_all, windows
+
+_RADAR = ("carrier_frequency", "bandwidth", "sample_rate", "chirp_rate")
+
+
+def write_echoes(path: Path, echoes: Echoes, history: str = "") -> None:
+    attributes = {name: float(getattr(echoes, name)) for name in _RADAR} | netcdf.identity("echoes", history)
+    if echoes.scene_centre is not None:
+        attributes["scene_centre"] = echoes.scene_centre
+    if echoes.aperture:
+        attributes["aperture"] = echoes.aperture
+    pulses, samples = echoes.samples.shape
+    with netcdf.Writer(path, attributes) as writer:
+        for name, variable in track_variables(echoes.track).items():
+            writer.add(name, variable)
+        writer.reserve(
+            "echo", {"pulse": pulses, "sample": samples}, np.complex64, {"long_name": "complex baseband echo"}
+        )
+        parts = windows((pulses, samples), getattr(echoes.samples, "tile", None) or (max(1, 2**22 // samples), samples))
+        for window, (block,) in zip(progress(parts, "echoes"), compute_all([echoes.samples], parts), strict=True):
+            writer.put("echo", window, block)
+
+
+def read_echoes(path: Path) -> Echoes:
+    """The track at once, and the samples as they are asked for."""
+    reader = netcdf.Reader(path)
+    with blame(path):
+        if reader.product or "echo" not in reader.dimensions:
+            netcdf.require_product(reader.attributes, "echoes", path)
+        samples = reader.lazy("echo")
+        if samples.dtype.kind != "c":
+            raise GeosarError("echo is real; it must be complex, as netCDF4 writes it with auto_complex=True")
+        limits.PULSES.check(samples.shape[0], "the recording", "split it")
+        limits.SAMPLES.check(samples.shape[1], "the recording", "crop it in range")
+        track = track_from(reader.variable)
+        if norm(track.tx_position).min() < 6.3e6:
+            raise GeosarError("tx_position lies inside the Earth; positions must be Earth-fixed (ITRF) metres")
+        if reader.variable("tx_position").values.dtype == np.float32:
+            warn(f"{path} holds its positions in float32, which is metres too coarse to focus with; write float64")
+        centre = reader.attributes.get("scene_centre")
+        if centre is not None and np.shape(centre) != (3,):
+            raise GeosarError("scene_centre must be three ITRF coordinates")
+        carrier, bandwidth, sample_rate, chirp_rate = (reader.number(name) for name in _RADAR)
+        return Echoes(
+            samples, track, carrier, bandwidth, sample_rate, chirp_rate, centre, reader.number("aperture", 0) or None
+        )

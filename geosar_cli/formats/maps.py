@@ -1,0 +1,287 @@
+"""Any product on a grid, as NetCDF or GeoTIFF. Either holds all that the next stage needs."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from affine import Affine
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.formats import netcdf
+from geosar_cli.formats.netcdf import Variable, identity, require_product
+from geosar_cli.formats.signatures import binary_kind
+from geosar_cli.geometry.grid import Grid, coordinate_system
+from geosar_cli.runtime.messages import blame, progress
+from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, compute_all, mapped, windows_of
+
+GEOTIFF_SUFFIXES = (".tif", ".tiff")
+
+_VARIABLES_TAG = "geosar_variables"
+
+
+@dataclass(frozen=True)
+class Band:
+    values: Sliceable
+    units: str = ""
+    long_name: str = ""
+    axis: str = ""
+
+
+@dataclass(frozen=True)
+class Map:
+    """Bands on a grid, with small `variables` beside them.
+
+    A band named like "displacement[3]" is one layer of a NetCDF variable along `axis`, or its own. `product` is ""
+    for a raster from elsewhere.
+    """
+
+    product: str
+    grid: Grid
+    bands: dict[str, Band]
+    attributes: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    path: Path = Path()
+    axis: str = "time"
+
+    def band(self, name: str) -> Sliceable:
+        if name not in self.bands:
+            raise GeosarError(f"has no band or variable {name}; it has {', '.join(self.bands)}", self.path)
+        return self.bands[name].values
+
+    def variable(self, name: str) -> Variable:
+        if name not in self.variables:
+            raise GeosarError(f"has no variable {name}", self.path)
+        return self.variables[name]
+
+    def number(self, name: str, default: float | None = None) -> float:
+        return netcdf.number_of(self.attributes, name, self.path, default)
+
+
+@dataclass
+class Tally:
+    """Of the finite values of a band, or of the magnitudes of a complex one."""
+
+    pixels: int = 0
+    count: int = 0
+    total: float = 0.0
+    lowest: float = np.inf
+    highest: float = -np.inf
+
+    def add(self, values: Array) -> None:
+        values = abs(values) if values.dtype.kind == "c" else values
+        self.pixels += values.size
+        total = values.sum(dtype=float)
+        if not np.isfinite(total):
+            values = values[np.isfinite(values)]
+            total = values.sum(dtype=float)
+        if values.size:
+            self.count, self.total = self.count + values.size, self.total + total
+            self.lowest, self.highest = min(self.lowest, values.min()), max(self.highest, values.max())
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.count if self.count else np.nan
+
+    @property
+    def share(self) -> float:
+        return self.count / self.pixels
+
+
+def write_map(path: Path, product: Map, history: str = "") -> dict[str, Tally]:
+    """Write tile by tile, in the format that the suffix names, and tally each band on the way."""
+    tallies = {name: Tally() for name in product.bands}
+
+    def tiles() -> Iterator[tuple[str, Window, Array]]:
+        layers = [band.values for band in product.bands.values()]
+        parts = windows_of(layers[0])
+        for window, blocks in zip(
+            progress(parts, product.product or "raster"), compute_all(layers, parts), strict=True
+        ):
+            for name, values in zip(product.bands, blocks, strict=True):
+                tallies[name].add(values)
+                yield name, window, values
+
+    attributes = product.attributes | identity(product.product, history)
+    if not product.product:
+        del attributes["geosar_product"], attributes["geosar_format_version"]
+    write = _write_geotiff if Path(path).suffix.lower() in GEOTIFF_SUFFIXES else _write_netcdf
+    write(path, replace(product, attributes=attributes), tiles())
+    return tallies
+
+
+def read_map(path: Path, product: str | None = None) -> Map:
+    """A product, or any raster that GDAL reads; north-up unless it is rotated. Bands are read lazily."""
+    with blame(path):
+        if not Path(path).is_dir() and binary_kind(path) == "NetCDF":
+            reader = netcdf.Reader(path, product)
+            if reader.product:
+                return north_up(_read_netcdf(reader))
+        return north_up(_read_raster(path, product))
+
+
+def _write_netcdf(path: Path, product: Map, tiles: Iterator[tuple[str, Window, Array]]) -> None:
+    grid = product.grid
+    with netcdf.Writer(path, product.attributes) as writer:
+        for name, variable in (_coordinates(grid) | product.variables).items():
+            writer.add(name, variable)
+        for name, band in product.bands.items():
+            stem, *index = _split(name)
+            if not any(index):
+                axis = band.axis or product.axis
+                sizes = {axis: len(product.variables[axis].values)} if index else {}
+                attributes = {
+                    "units": band.units,
+                    "long_name": band.long_name or stem,
+                    "grid_mapping": grid.crs and "crs",
+                }
+                fill = np.nan if band.values.dtype.kind == "f" else None
+                sizes |= {"y": grid.shape[0], "x": grid.shape[1]}
+                writer.reserve(
+                    stem, sizes, band.values.dtype, {key: value for key, value in attributes.items() if value}, fill
+                )
+        for name, window, values in tiles:
+            stem, *index = _split(name)
+            writer.put(stem, (*index, *window), values)
+
+
+def _split(name: str) -> tuple[Any, ...]:
+    stem, _, index = name.rstrip("]").partition("[")
+    return (stem, int(index)) if index.isdigit() else (name,)
+
+
+def _coordinates(grid: Grid) -> dict[str, Variable]:
+    axes = [{"long_name": "column", "units": "1"}, {"long_name": "row, counted downward", "units": "1"}]
+    variables = {}
+    if grid.crs:
+        system = coordinate_system(grid.crs)
+        axes = sorted(system.cs_to_cf(), key=lambda axis: axis.get("axis", ""))
+        if not system.is_geographic:
+            names = ("projection_x_coordinate", "projection_y_coordinate")
+            axes = [
+                axis | {"axis": letter, "standard_name": name, "long_name": name.replace("_", " ")}
+                for axis, letter, name in zip(axes, "XY", names, strict=True)
+            ]
+        mapping = system.to_cf() | {"GeoTransform": " ".join(map(repr, map(float, grid.transform.to_gdal())))}
+        if mapping.get("grid_mapping_name") == "polar_stereographic" and "standard_parallel" in mapping:
+            mapping["latitude_of_projection_origin"] = np.copysign(90.0, mapping["standard_parallel"])
+        variables["crs"] = Variable((), np.array(0, np.int32), mapping)
+    return variables | {"x": Variable(("x",), grid.x, axes[0]), "y": Variable(("y",), grid.y, axes[1])}
+
+
+def _read_netcdf(reader: netcdf.Reader) -> Map:
+    bands, variables = {}, {}
+    if "x" not in reader.dimensions:
+        raise GeosarError(f"holds the product {reader.product!r}, which is not a map")
+    for name, dimensions in reader.dimensions.items():
+        if dimensions[-2:] != ("y", "x"):
+            variables[name] = reader.variable(name)
+            continue
+        notes = reader.attributes_of(name)
+        for index in np.ndindex(reader.shape(name)[:-2]):
+            label = name + "".join(f"[{k}]" for k in index)
+            bands[label] = Band(reader.lazy(name, *index), notes.get("units", ""), notes.get("long_name", ""))
+    if not bands or "y" not in variables:
+        raise GeosarError("has no variable on the dimensions (y, x) with coordinates of those names")
+    x, y = variables.pop("x").values, variables.pop("y").values
+    mapping = next(
+        (variables.pop(name).attributes for name in list(variables) if "crs_wkt" in variables[name].attributes), None
+    )
+    grid = _grid_of(x, y, mapping) if mapping else Grid.unplaced((len(y), len(x)))
+    return Map(reader.product, grid, bands, reader.attributes, variables, reader.path)
+
+
+def _grid_of(x: Array, y: Array, mapping: dict[str, Any]) -> Grid:
+    """From the coordinates, which stay true when another program crops the file."""
+    stored = Affine.from_gdal(*map(float, mapping.get("GeoTransform", "0 1 0 0 0 -1").split()))
+    steps = []
+    for values, step in ((x, stored.a), (y, stored.e)):
+        if len(values) > 1 and not np.allclose(np.diff(values), step, rtol=1e-6, atol=0):
+            step = (values[-1] - values[0]) / (len(values) - 1)
+        if not step or not np.allclose(np.diff(values), step, rtol=1e-3, atol=0):
+            raise GeosarError("its coordinates are not evenly spaced")
+        steps.append(float(step))
+    transform = Affine(steps[0], 0, float(x[0]) - steps[0] / 2, 0, steps[1], float(y[0]) - steps[1] / 2)
+    try:
+        CRS.from_wkt(mapping["crs_wkt"])
+    except CRSError:
+        raise GeosarError("its crs_wkt is not a coordinate reference system") from None
+    return Grid(mapping["crs_wkt"], transform, (len(y), len(x)))
+
+
+def _write_geotiff(path: Path, product: Map, tiles: Iterator[tuple[str, Window, Array]]) -> None:
+    from geosar_cli.formats import geotiff
+
+    kinds = {band.values.dtype.kind for band in product.bands.values()}
+    dtype = np.complex64 if "c" in kinds else np.float32
+    indexes = {name: index for index, name in enumerate(product.bands, 1)}
+    with geotiff.create(path, product.grid, len(indexes), dtype) as dataset:
+        dataset.update_tags(**{key: _tag(value) for key, value in product.attributes.items()})
+        if product.variables:
+            variables = {
+                name: [each.dimensions, each.values.tolist(), each.attributes]
+                for name, each in product.variables.items()
+            }
+            dataset.update_tags(**{_VARIABLES_TAG: json.dumps(variables)})
+        for name, band in product.bands.items():
+            dataset.set_band_description(indexes[name], name)
+            dataset.set_band_unit(indexes[name], band.units)
+            dataset.update_tags(indexes[name], long_name=band.long_name, geosar_kind=band.values.dtype.kind)
+        for name, window, values in tiles:
+            dataset.write(values.astype(dtype, copy=False), indexes[name], window=geotiff.Bounds.from_slices(*window))
+
+
+def _tag(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(np.asarray(value).tolist())
+
+
+def _read_raster(path: Path, wanted: str | None) -> Map:
+    from geosar_cli.formats import geotiff
+
+    reader = geotiff.Reader(path)
+    attributes: dict[str, Any] = dict(reader.tags)
+    product = require_product(attributes, wanted, path)
+    try:
+        stored = json.loads(attributes.pop(_VARIABLES_TAG, "{}"))
+        variables = {
+            name: Variable(tuple(axes), np.array(values), notes) for name, (axes, values, notes) in stored.items()
+        }
+    except (ValueError, TypeError, AttributeError):
+        raise GeosarError(f"its {_VARIABLES_TAG} tag is damaged") from None
+    bands = {}
+    for index, name in enumerate(reader.names, 1):
+        tags, values = reader.band_tags(index), reader.lazy(index)
+        # A GeoTIFF has one type for all its bands.
+        if tags.get("geosar_kind") == "f" and values.dtype.kind == "c":
+            values = mapped(values, np.real, np.float32)
+        elif tags.get("geosar_kind") == "i":
+            values = mapped(values, lambda block: np.nan_to_num(block.real), np.int32)
+        bands[name if name not in bands else f"band_{index}"] = Band(
+            values, reader.units[index - 1], tags.get("long_name", "")
+        )
+    return Map(product, reader.grid, bands, attributes, variables, Path(path))
+
+
+def north_up(product: Map) -> Map:
+    t, shape = product.grid.transform, product.grid.shape
+    flips = (t.e > 0, t.a < 0)
+    if t.b or t.d or not any(flips):
+        return product
+
+    def flipped(values: Sliceable) -> Lazy:
+        def fetch(window: Window) -> Array:
+            rows, columns = (
+                slice(size - part.stop, size - part.start) if flip else part
+                for part, size, flip in zip(window, shape, flips, strict=True)
+            )
+            return np.flip(values[rows, columns], tuple(np.flatnonzero(flips).tolist())).copy()
+
+        return Lazy(shape, values.dtype, fetch)
+
+    transform = Affine(abs(t.a), 0, t.c + min(t.a, 0) * shape[1], 0, -abs(t.e), t.f + max(t.e, 0) * shape[0])
+    bands = {name: replace(band, values=flipped(band.values)) for name, band in product.bands.items()}
+    return replace(product, grid=replace(product.grid, transform=transform), bands=bands)

@@ -1,0 +1,235 @@
+"""NetCDF-4, opened for lazy reading from any thread or process."""
+
+import os
+import re
+import threading
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+# Products are renamed into place when whole, so a lock adds nothing, and it fails on network drives.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+import netCDF4
+import numpy as np
+
+from geosar_cli import __version__
+from geosar_cli.errors import GeosarError
+from geosar_cli.formats.signatures import binary_kind
+from geosar_cli.formats.text import printable
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.tiles import Array, Lazy, Window
+
+FORMAT_VERSION = 1
+
+_lock = threading.RLock()  # HDF5 may be used by one thread at a time
+_SECONDS = {
+    "nanosecond": 1e-9,
+    "microsecond": 1e-6,
+    "millisecond": 1e-3,
+    "second": 1,
+    "minute": 60,
+    "hour": 3600,
+    "day": 86400,
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A small array that is read and written whole."""
+
+    dimensions: tuple[str, ...]
+    values: Array
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+
+def described(dimensions: tuple[str, ...], values: Any, units: str, long_name: str) -> Variable:
+    return Variable(dimensions, np.asarray(values), {"units": units, "long_name": long_name})
+
+
+def time_variable(dimension: str, epoch: Instant, seconds: Array, long_name: str) -> Variable:
+    start = Instant(epoch.whole)
+    if start.calendar()[1] >= 86400:  # a leap second has no name that other readers accept
+        start -= 1.0
+    attributes = {
+        "units": f"seconds since {start.isoformat(0)}",
+        "standard_name": "time",
+        "long_name": long_name,
+        "calendar": "standard",
+        "comment": "Elapsed SI seconds: leap seconds are counted",
+    }
+    return Variable((dimension,), np.asarray(seconds, float) + (epoch - start), attributes)
+
+
+def epoch_and_seconds(variable: Variable) -> tuple[Instant, Array]:
+    units = str(variable.attributes.get("units", ""))
+    match = re.fullmatch(r"\s*([a-z]+?)s?\s+since\s+(.+)", units, re.IGNORECASE)
+    if not match or match[1].lower() not in _SECONDS:
+        raise GeosarError(f"its time has the units {units!r}, where 'seconds since <UTC time>' is needed")
+    return Instant.parse(match[2]), variable.values.astype(float) * _SECONDS[match[1].lower()]
+
+
+def identity(product: str, history: str) -> dict[str, Any]:
+    """The attributes that every product has."""
+    return {
+        "geosar_product": product,
+        "geosar_format_version": np.int32(FORMAT_VERSION),
+        "source": f"geosar {__version__}",
+        "history": printable(history) or "geosar Python API",
+    }
+
+
+def require_product(attributes: Mapping[str, Any], wanted: str | None, path: Path) -> str:
+    """The kind of product that a file's attributes declare, if it is the wanted one and can be read."""
+    found = printable(str(attributes.get("geosar_product", "")))
+    if wanted and found != wanted:
+        holds = f"holds the product {found!r}" if found else "has no geosar_product attribute"
+        raise GeosarError(f"{holds}, where {wanted!r} is needed", path)
+    version = str(attributes.get("geosar_format_version", FORMAT_VERSION))
+    if not re.fullmatch(r"\d+(\.0)?", version) or float(version) > FORMAT_VERSION:
+        raise GeosarError(
+            f"has format version {version}, and this geosar reads up to {FORMAT_VERSION}; upgrade it", path
+        )
+    return found
+
+
+class Reader:
+    """An open file, closed when nothing refers to it any more."""
+
+    def __init__(self, path: Path, product: str | None = None) -> None:
+        self.path = Path(path)
+        if (kind := binary_kind(self.path)) != "NetCDF":
+            found = "empty" if not self.path.stat().st_size else f"a {kind} file" if kind else "not NetCDF"
+            raise GeosarError(f"is {found}, where a NetCDF {product or 'product'} file is needed", path)
+        with self._reading():
+            self._dataset = netCDF4.Dataset(self.path.absolute(), auto_complex=True)
+            weakref.finalize(self, _close, self._dataset)
+            self.attributes = _attributes(self._dataset)
+            self.dimensions = {name: each.dimensions for name, each in self._dataset.variables.items()}
+        self.product = require_product(self.attributes, product, self.path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reader, (self.path.absolute(),)
+
+    def number(self, name: str, default: float | None = None) -> float:
+        return number_of(self.attributes, name, self.path, default)
+
+    def attributes_of(self, name: str) -> dict[str, Any]:
+        with self._reading():
+            return _attributes(self._variable(name))
+
+    def variable(self, name: str) -> Variable:
+        with self._reading():
+            variable = self._variable(name)
+            return Variable(variable.dimensions, _filled(variable[...]), _attributes(variable))
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        with self._reading():
+            return self._variable(name).shape
+
+    def lazy(self, name: str, *leading: int) -> Lazy:
+        """The last two axes of a variable."""
+        with self._reading():
+            variable = self._variable(name)
+            if variable.ndim != 2 + len(leading):
+                raise GeosarError(
+                    f"{name} has {variable.ndim} dimensions, where {2 + len(leading)} are needed", self.path
+                )
+            corner = variable[(*leading, slice(0, 0), slice(0, 0))]
+            if corner.dtype.kind not in "cfiu":
+                raise GeosarError(f"{name} is not numbers; complex values must be the compound {{r, i}}", self.path)
+            shape = variable.shape[-2], variable.shape[-1]
+
+        def fetch(window: Window) -> Array:
+            with self._reading():
+                return _filled(self._variable(name)[(*leading, *window)])
+
+        return Lazy(shape, corner.dtype, fetch)
+
+    def _variable(self, name: str) -> Any:
+        if name not in self._dataset.variables:
+            raise GeosarError(f"has no variable {name}; it has {', '.join(self._dataset.variables)}", self.path)
+        return self._dataset.variables[name]
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with _lock:
+                yield
+        except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise GeosarError(f"is truncated or damaged ({cause}); make or copy it again", self.path) from None
+
+
+def number_of(attributes: Mapping[str, Any], name: str, path: Path, default: float | None = None) -> float:
+    try:
+        value = float(attributes.get(name, default))
+    except (TypeError, ValueError):
+        value = np.nan
+    if not np.isfinite(value):
+        raise GeosarError(f"lacks the attribute {name}, or it is not a number", path)
+    return value
+
+
+class Writer:
+    """A new file. Large variables are declared with `reserve` and filled with `put`."""
+
+    def __init__(self, path: Path, attributes: Mapping[str, Any]) -> None:
+        with self._writing():
+            self._dataset = netCDF4.Dataset(Path(path).absolute(), "w", auto_complex=True)
+            self._dataset.set_fill_off()
+            title = f"geosar {attributes.get('geosar_product', 'raster')}"
+            self._dataset.setncatts({"Conventions": "CF-1.8", "title": title, **attributes})
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, kind: Any, *details: Any) -> None:
+        try:
+            with self._writing():
+                self._dataset.close()
+        except OSError:
+            if kind is None:
+                raise
+
+    def add(self, name: str, variable: Variable) -> None:
+        values = variable.values.astype(np.int32) if variable.values.dtype == np.int64 else variable.values
+        self.reserve(name, dict(zip(variable.dimensions, values.shape, strict=True)), values.dtype, variable.attributes)
+        self.put(name, ..., values)
+
+    def reserve(
+        self, name: str, dimensions: Mapping[str, int], dtype: Any, attributes: Mapping[str, Any], fill: Any = None
+    ) -> None:
+        with self._writing():
+            for dimension, size in dimensions.items():
+                if dimension not in self._dataset.dimensions:
+                    self._dataset.createDimension(dimension, size)
+            self._dataset.createVariable(name, dtype, tuple(dimensions), fill_value=fill).setncatts(attributes)
+
+    def put(self, name: str, where: Any, values: Array) -> None:
+        with self._writing():
+            self._dataset.variables[name][where] = values
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with _lock:
+                yield
+        except RuntimeError as error:
+            raise OSError(f"{error}; is the disk full?") from None
+
+
+def _attributes(owner: Any) -> dict[str, Any]:
+    return {name: owner.getncattr(name) for name in owner.ncattrs()}
+
+
+def _filled(values: Array) -> Array:
+    return np.ma.filled(values, np.nan if values.dtype.kind in "fc" else 0)
+
+
+def _close(dataset: Any) -> None:
+    with _lock:
+        dataset.close()

@@ -1,0 +1,78 @@
+"""When a site is in view."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.passes import Survey, Table, tabulate_passes
+from geosar_cli.orbit.time import DAY, Instant
+from geosar_cli.runtime import limits
+from geosar_cli.runtime.tiles import Array
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """What imaging well means. By default the resolution may be three times the best of the moments."""
+
+    incidence_deg: tuple[float, float] = (15.0, 70.0)
+    min_angle_deg: float = 30.0
+    max_resolution: float | None = None
+
+
+def tabulate_access(survey: Survey, times: list[Instant], criteria: Criteria) -> Table:
+    """A passes table with the site's place, and whether each moment images well."""
+    table = tabulate_passes(survey, times)
+    low, high = criteria.incidence_deg
+    well = (
+        (table["incidence_deg"] >= low)
+        & (table["incidence_deg"] <= high)
+        & (table["resolution_angle_deg"] >= criteria.min_angle_deg)
+    )
+    resolution = coarsest_resolution(table)
+    well &= resolution <= (criteria.max_resolution or 3 * resolution[well].min(initial=np.inf))
+    return table | {
+        "images_well": well.astype(int),
+        "site_latitude_deg": np.full(len(times), survey.site.latitude_deg),
+        "site_longitude_deg": np.full(len(times), survey.site.longitude_deg),
+    }
+
+
+def coarsest_resolution(table: Table) -> Array:
+    return np.nan_to_num(np.maximum(table["range_resolution_m"], table["azimuth_resolution_m"]), nan=np.inf)
+
+
+def moments_in_view(
+    survey: Survey,
+    *,
+    start: Instant | None = None,
+    days: float = 1.0,
+    step: float = 300.0,
+) -> list[Instant]:
+    """Moments `step` seconds apart at which the satellite is above the site, outside the orbit's breaks.
+
+    Moments too near an end of the orbit to hold an aperture are left out.
+    """
+    orbit = survey.orbit
+    start = start or orbit.start
+    if not orbit.start - days * DAY < start <= orbit.stop:
+        orbit.arc_at(start)
+    days = min(days, (orbit.stop - start) / DAY + step / DAY)
+    limits.ROWS.check(days * DAY / step, "the table", "ask for fewer --days or a longer --step")
+    offsets = step * np.arange(math.ceil(days * DAY / step))
+    seconds = offsets + (start - orbit.epoch)
+    half = survey.radar.aperture / 2 + 1 if survey.radar.aperture < DAY / 12 else 0
+    incidence = np.full(len(offsets), np.inf)
+    for arc in orbit.arcs:
+        within = (seconds >= max(arc.time[0] + half, arc.time[arc.lead])) & (seconds <= arc.time[-1] - half)
+        if within.any():
+            incidence[within] = np.degrees(survey.view_from(arc.at(seconds[within])).incidence)
+    if not np.isfinite(incidence).any():
+        raise GeosarError(f"the orbit holds no whole aperture in the {days:.3g} days from {start}")
+    if not (seen := incidence < 90).any():
+        raise GeosarError(
+            f"the site ({survey.site}) is never in view in the {days:.3g} days from {start}: the satellite stays "
+            f"{incidence.min() - 90:.1f}° or more below its horizon"
+        )
+    return [start + offset for offset in offsets[seen]]

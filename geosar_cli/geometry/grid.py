@@ -1,0 +1,198 @@
+"""Map grids, and where their pixels are."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from affine import Affine
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+from pyproj import CRS, Transformer
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.earth import Place, norm, to_cartesian
+from geosar_cli.runtime import limits
+from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.tiles import Array, Shape, Window, extent, whole
+
+_DEGREE = 7
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Pixels on a map. `transform` takes (column, row), counted from the outer corner, to map x and y.
+
+    `crs` is anything that PROJ reads, or None for an image that has no place on Earth. In the methods,
+    rows and columns count pixel centres: (0, 0) is the centre of the first pixel.
+    """
+
+    crs: str | None
+    transform: Affine
+    shape: Shape
+
+    def __post_init__(self) -> None:
+        limits.PIXELS.check(self.shape[0] * self.shape[1], "the grid", "choose a smaller one or coarser pixels")
+
+    @classmethod
+    def around(cls, place: Place, size: float, spacing: float) -> "Grid":
+        """A square of `size` metres in UTM or polar stereographic, its edges on multiples of `spacing`."""
+        if abs(place.latitude_deg) > 80:
+            code = 3413 if place.latitude_deg > 0 else 3031
+        else:
+            code = (32601 if place.latitude_deg >= 0 else 32701) + int((place.longitude_deg + 180) % 360 // 6)
+        limits.PIXELS.check((size / spacing) ** 2, "the grid", "choose a smaller one or coarser pixels")
+        count = max(1, round(size / spacing))
+        x, y = transformer("EPSG:4326", f"EPSG:{code}").transform(place.longitude_deg, place.latitude_deg)
+        west, north = round(x / spacing - count / 2) * spacing, round(y / spacing + count / 2) * spacing
+        return cls(f"EPSG:{code}", Affine(spacing, 0, west, 0, -spacing, north), (count, count))
+
+    @classmethod
+    def unplaced(cls, shape: Shape) -> "Grid":
+        return cls(None, Affine(1, 0, 0, 0, -1, 0), shape)
+
+    @property
+    def x(self) -> Array:
+        return self.map_coordinates(0, np.arange(self.shape[1]))[0]
+
+    @property
+    def y(self) -> Array:
+        return self.map_coordinates(np.arange(self.shape[0]), 0)[1]
+
+    @property
+    def middle(self) -> tuple[float, float]:
+        return (self.shape[0] - 1) / 2, (self.shape[1] - 1) / 2
+
+    def map_coordinates(self, rows: ArrayLike, columns: ArrayLike) -> tuple[Array, Array]:
+        return _apply(self.transform, np.add(columns, 0.5), np.add(rows, 0.5))
+
+    def geodetic(self, rows: ArrayLike, columns: ArrayLike) -> tuple[Array, Array]:
+        """Latitude and longitude in degrees."""
+        longitude, latitude = transformer(self._placed(), "EPSG:4326").transform(*self.map_coordinates(rows, columns))
+        return np.asarray(latitude), np.asarray(longitude)
+
+    def position(self, rows: ArrayLike, columns: ArrayLike, height: ArrayLike = 0.0) -> Array:
+        return to_cartesian(*self.geodetic(rows, columns), height)
+
+    def locate(self, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> tuple[Array, Array]:
+        """The fractional row and column of places."""
+        x, y = transformer("EPSG:4326", self._placed()).transform(longitude_deg, latitude_deg)
+        if coordinate_system(self._placed()).is_geographic:
+            centre = self.map_coordinates(*self.middle)[0]
+            x = x - 360 * np.round((x - centre) / 360)
+        with np.errstate(invalid="ignore"):
+            columns, rows = _apply(~self.transform, np.asarray(x), np.asarray(y))
+        return rows - 0.5, columns - 0.5
+
+    def contains(self, rows: Array, columns: Array) -> Array:
+        return (abs(rows - self.middle[0]) <= self.shape[0] / 2) & (abs(columns - self.middle[1]) <= self.shape[1] / 2)
+
+    def spacing(self) -> tuple[float, float]:
+        """Metres on the ground from row to row and from column to column, at the centre."""
+        row, column = self.middle
+        centre, down, right = self.position([row, row + 1, row], [column, column, column + 1])
+        return float(norm(down - centre)), float(norm(right - centre))
+
+    def cropped(self, window: Window) -> "Grid":
+        """The grid of a window, which may reach beyond this one."""
+        return self._regridded(window[0].start, window[1].start, (1, 1), extent(window))
+
+    def coarsened(self, looks: Shape) -> "Grid":
+        """A pixel for each whole block of `looks` rows and columns."""
+        return self._regridded(0, 0, looks, (self.shape[0] // looks[0], self.shape[1] // looks[1]))
+
+    def refined(self, factor: int) -> "Grid":
+        """The same area in pixels `factor` times smaller."""
+        return self._regridded(0, 0, (1 / factor, 1 / factor), (self.shape[0] * factor, self.shape[1] * factor))
+
+    def matches(self, other: "Grid") -> bool:
+        """Whether the pixels of both coincide, to a thousandth of their size."""
+        return self.shape == other.shape and self.offset_in(other) == (0, 0)
+
+    def offset_in(self, other: "Grid") -> Shape | None:
+        """The row and column of this grid's first pixel on the lattice of `other`; None if they differ."""
+        if self.crs is None or other.crs is None:
+            if self.crs != other.crs:
+                return None
+        elif self.crs != other.crs and not coordinate_system(self.crs).equals(
+            coordinate_system(other.crs), ignore_axis_order=True
+        ):
+            return None
+        corners = np.array([[0, self.shape[1], 0], [0, 0, self.shape[0]]])
+        shift = np.array(_apply(~other.transform, *_apply(self.transform, *corners))) - corners
+        columns, rows = offset = np.round(shift[:, 0])
+        return (int(rows), int(columns)) if np.abs(shift - offset[:, None]).max() < 1e-3 else None
+
+    def __str__(self) -> str:
+        size = f"{self.shape[1]} × {self.shape[0]} pixels"
+        if self.crs is None:
+            return f"{size} without georeferencing"
+        t = self.transform
+        return f"{size} of {abs(t.a):g} in {coordinate_system(self.crs).name}, from {t.c:.10g}, {t.f:.10g}"
+
+    def _regridded(self, row: float, column: float, scale: tuple[float, float], shape: Shape) -> "Grid":
+        t = self.transform
+        x, y = _apply(t, np.array(column), np.array(row))
+        down, right = scale
+        return Grid(self.crs, Affine(t.a * right, t.b * down, float(x), t.d * right, t.e * down, float(y)), shape)
+
+    def _placed(self) -> str:
+        if self.crs is None:
+            raise GeosarError("the image has no coordinate reference system, and so no place on Earth")
+        return self.crs
+
+
+def require_same_grid(first: Grid, second: Grid, mend: str) -> None:
+    if not first.matches(second):
+        raise GeosarError(f"the grids differ: one has {first}, the other {second}; {mend}")
+
+
+@cache
+def coordinate_system(crs: str) -> CRS:
+    """The horizontal part of a CRS."""
+    system = CRS.from_user_input(crs)
+    return system.sub_crs_list[0] if system.is_compound else system.to_2d()
+
+
+@cache
+def transformer(source: str, target: str) -> Transformer:
+    return Transformer.from_crs(coordinate_system(source), coordinate_system(target), always_xy=True)
+
+
+def smooth_field(function: Callable[[Array, Array], Array], window: Window, tolerance: float) -> Array:
+    """`function(rows, columns)`, whose values have a last axis of k, at every pixel: (k, rows, columns).
+
+    A map projection costs a microsecond a point, so a polynomial stands in wherever it is checked to
+    be within `tolerance`. Elsewhere, as around a pole, the window is divided.
+    """
+    shape = extent(window)
+    if min(shape) <= 2 * _DEGREE or math.prod(shape) < 4096:
+        return np.ascontiguousarray(np.moveaxis(function(*np.mgrid[window]), -1, 0))
+    nodes = chebyshev.chebpts2(2 * _DEGREE + 1)
+    rows, columns = (part.start + (nodes + 1) / 2 * (size - 1) for part, size in zip(window, shape, strict=True))
+    values = np.moveaxis(function(*np.meshgrid(rows, columns, indexing="ij")), -1, 0)
+    if np.isfinite(values).all():
+        basis = chebyshev.chebvander(nodes, _DEGREE)
+        inverse = np.linalg.pinv(basis)
+        coefficients = inverse @ values @ inverse.T
+        if np.abs(basis @ coefficients @ basis.T - values).max() < tolerance:
+            down, right = (chebyshev.chebvander(np.linspace(-1, 1, size), _DEGREE) for size in shape)
+            field, rows_of = np.empty((len(values), *shape)), down @ coefficients
+            parallel(lambda part: np.matmul(rows_of[:, part], right.T, out=field[:, part]), spans(shape[0], 256))
+            return field
+    axis = int(np.argmax(shape))
+    start, stop = window[axis].start, window[axis].stop
+    halves = (slice(start, (start + stop) // 2), slice((start + stop) // 2, stop))
+    parts = [(half, window[1]) if axis == 0 else (window[0], half) for half in halves]
+    return np.concatenate([smooth_field(function, part, tolerance) for part in parts], axis=axis + 1)
+
+
+def outline(grid: Grid, count: int = 9) -> tuple[Array, Array]:
+    """Rows and columns of a coarse lattice over the whole grid, its outer pixels included."""
+    rows, columns = (np.linspace(0, part.stop - 1, count) for part in whole(grid.shape))
+    return np.repeat(rows, count), np.tile(columns, count)
+
+
+def _apply(t: Affine, x: Array, y: Array) -> tuple[Array, Array]:
+    return t.a * x + t.b * y + t.c, t.d * x + t.e * y + t.f

@@ -1,0 +1,144 @@
+"""The moment of a later revolution that partners a reference pass.
+
+OMRD is the criterion of Hu, Li, Dong and Long, "Optimal Data Acquisition and Height Retrieval in
+Repeat-Track Geosynchronous SAR Interferometry": the moment at which the two spectra have no shift
+along the ground direction of constant range.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.earth import Place, dot, local_axes, norm, unit
+from geosar_cli.geometry.passes import Survey
+from geosar_cli.geometry.track import Track
+from geosar_cli.geometry.view import View
+from geosar_cli.orbit.ephemeris import ACCESS_HINT
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array
+
+Condition = Callable[[View], Array]
+
+# How far to look for a root, in revolutions. A figure-eight track meets itself again after a half.
+_APPROACH_REACH = 1 / 8
+_PARTNER_REACH = 1 / 24
+
+_NAMES = {"closest": "closest approach", "omrd": "OMRD moment", "zdc": "zero-Doppler moment"}
+
+
+def select_passes(survey: Survey, time: Instant, revolutions: Sequence[int], method: str = "omrd") -> list[Instant]:
+    """The reference's time, then a partner for each count of revolutions after it.
+
+    `method` is "omrd", "closest" (approach to the reference position) or "zdc", which puts every pass at
+    zero Doppler, the reference too. Revolutions without a partner are left out with a warning, and if
+    none has one that is an error.
+    """
+    if method not in _NAMES:
+        raise GeosarError(f"the method {method!r} is not one of {', '.join(_NAMES)}")
+    survey.view(time).require_above_horizon(time)
+    period = survey.orbit.period(time)
+    if method == "zdc":
+        time = _at_zero_doppler(survey, time, period)
+    reference = survey.view(time)
+    reference.require_imaging(time)
+
+    def receding(view: View) -> Array:
+        return dot(view.state.position - reference.state.position, view.state.velocity)
+
+    def azimuth_shift(view: View) -> Array:
+        return reference.spectrum.fractions(view.spectrum.centre - reference.spectrum.centre)[1]
+
+    def partner(count: int) -> Instant:
+        guess = time + count * period
+        if not survey.orbit.start - 600 <= guess <= survey.orbit.stop + 600:
+            survey.orbit.arc_at(guess)
+        roots = _roots(survey, receding, guess, period * _APPROACH_REACH)
+        distances = [norm(survey.orbit.state(root).position - reference.state.position) for root in roots]
+        found = roots[int(np.argmin(distances))] if roots else None
+        if found and method != "closest":
+            condition = azimuth_shift if method == "omrd" else _doppler
+            found = next(iter(_roots(survey, condition, found, period * _PARTNER_REACH)), None)
+        if found is None:
+            survey.orbit.arc_at(guess)
+            raise GeosarError(f"near {guess} there is no {_NAMES[method]}; try another --time or fewer revolutions")
+        half = survey.radar.aperture / 2
+        survey.view(found, np.array([-half, half]) * (half < period * _PARTNER_REACH)).require_above_horizon(found)
+        return found
+
+    times, failures = [time], {}
+    for count in revolutions:
+        try:
+            times.append(partner(count))
+        except GeosarError as error:
+            if not survey.orbit.start <= time + count * period <= survey.orbit.stop:
+                raise GeosarError(f"revolution {count}: {error.message}") from None
+            failures[count] = error.message
+    if failures:
+        first = next(iter(failures))
+        if len(times) == 1:
+            raise GeosarError(f"revolution {first}: {failures[first]}")
+        listed = ", ".join(map(str, list(failures)[:8])) + (", …" if len(failures) > 8 else "")
+        warn(f"{len(failures)} of the revolutions have no pass ({listed}); for {first}, {failures[first]}")
+    return times
+
+
+def _doppler(view: View) -> Array:
+    return view.doppler
+
+
+def _at_zero_doppler(survey: Survey, time: Instant, period: float) -> Instant:
+    roots = _roots(survey, _doppler, time, period * _PARTNER_REACH)
+    if not roots:
+        raise GeosarError(
+            f"there is no zero-Doppler moment within {period * _PARTNER_REACH / 60:.0f} minutes of {time}, where "
+            f"the Doppler is {survey.view(time).doppler:.0f} Hz; use --method omrd, or another time: {ACCESS_HINT}"
+        )
+    if abs(roots[0] - time) > survey.radar.aperture / 2:
+        warn(f"the reference pass is moved by {roots[0] - time:+.0f} s to its zero-Doppler moment, {roots[0]}")
+    return roots[0]
+
+
+def _roots(survey: Survey, condition: Condition, near: Instant, reach: float) -> list[Instant]:
+    """Moments within `reach` seconds at which `condition` changes sign, nearest first, never in a break."""
+    orbit = survey.orbit
+    centre = near - orbit.epoch
+    found = []
+    for arc in orbit.arcs:
+        own = arc.time[arc.own]
+        # An arc answers for the step up to the next element set's first record too.
+        first, last = (max(own[0], centre - reach), min(arc.time[arc.own.stop - (not arc.trail)], centre + reach))
+        if first >= last:
+            continue
+        first, last = max(first - 600, arc.time[0]), min(last + 600, arc.time[-1])
+        seconds = np.linspace(first, last, 181)
+        signs = condition(survey.view_from(arc.at(seconds))) > 0
+        for k in np.flatnonzero(signs[1:] != signs[:-1]):
+            low, high = seconds[k : k + 2]
+            for _ in range(3):
+                finer = np.linspace(low, high, 33)
+                values = condition(survey.view_from(arc.at(finer)))
+                step = int(np.argmax((values[1:] > 0) != signs[k]))
+                low, high = finer[step : step + 2]
+            root = orbit.epoch + float(low + (high - low) * values[step] / (values[step] - values[step + 1]))
+            found.append((orbit.arc_at(root) is not arc, root))
+    # Where sets change, each may put the root on the other's side; then the nearer of those will do.
+    kept = [root for foreign, root in found if not foreign] or [root for _, root in found]
+    return sorted((root for root in kept if abs(root - near) <= reach), key=lambda root: abs(root - near))
+
+
+def across_sight(antennas: Array, site: Place) -> Array:
+    """The level direction of constant range at a site, for a transmitter and a receiver (2, 3)."""
+    return unit(np.cross(local_axes(site.position)[2], unit(antennas - site.position).sum(axis=0)))
+
+
+def omrd_in_recording(track: Track, site: Place, across: Array) -> Instant:
+    """The moment of a recording at which it has that direction of constant range, as its reference has."""
+    turn = (unit(track.tx_position - site.position) + unit(track.rx_position - site.position)) @ across
+    if not (crossings := np.flatnonzero(np.diff(turn > 0))).size:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            miss = abs(turn).min() * np.ptp(track.time) / np.ptp(turn)
+        raise GeosarError(f"the recording ends about {miss:.0f} s short of its OMRD moment; record around that")
+    k = crossings[len(crossings) // 2]
+    return track.epoch + float(track.time[k] + (track.time[k + 1] - track.time[k]) * turn[k] / (turn[k] - turn[k + 1]))

@@ -1,0 +1,171 @@
+"""How well an image resolves a point target, beside what its geometry promises."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.aperture import pixel_axes
+from geosar_cli.geometry.earth import Place, local_axes, to_geodetic
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.imaging._mosaic import Mosaic
+from geosar_cli.imaging._response import Lobes, Response
+from geosar_cli.insar.band import frequencies
+from geosar_cli.insar.smoothing import blur
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array, Shape, Window, overlap, padded, whole, widened, windows_of
+
+_NULLS = 10  # how far the sidelobes are followed, in resolution cells of one pass
+_SEARCH = 8  # pixels around a given place
+_WIDEST_PATCH = 160  # pixels either side
+
+
+@dataclass(frozen=True)
+class Quality:
+    """`figures` by name, and under `theory` those that the geometry foretells, if the image has one."""
+
+    figures: dict[str, float]
+    theory: dict[str, float]
+    lobes: Lobes
+    expected: Lobes | None
+
+
+def measure_quality(image: Slc, at: Place | None = None) -> Quality:
+    """For the brightest target, or the brightest near `at`.
+
+    Range and azimuth are the directions along which the sidelobes run, skewed as they may be. `pslr_db`
+    is the highest sidelobe in any direction. Without georeferencing, a metre is a pixel.
+    """
+    pixel, entropy = _survey(image)
+    if at:
+        pixel = _brightest_near(image, at)
+    height = 0.0 if image.height is None else image.height[pixel[0] : pixel[0] + 1, pixel[1] : pixel[1] + 1].item()
+    point, steps, surface = _frame(image, pixel, height)
+    theory, nulls = _theory(image, point, surface) if image.aperture else (None, 2 * steps[::-1])
+
+    # As many nulls as the image has room for, within a patch half as wide again.
+    need = abs(nulls @ np.linalg.inv(steps)).sum(axis=0)
+    room = [min(index, size - 1 - index, _WIDEST_PATCH) for index, size in zip(pixel, image.grid.shape, strict=True)]
+    count = min(_NULLS, *(np.divide(room, need) * 0.9))
+    if count < 1.5:
+        raise GeosarError("the target is too near the image's edge to measure; focus a wider grid")
+    if count < _NULLS / 2:
+        warn(f"the sidelobes are followed for only {count:.1f} cells, which flatters the ISLR; focus a wider grid")
+    if theory and abs(theory.wavenumbers @ steps.T).max() > 0.52:
+        warn("the pixels are too coarse for the resolution, so the figures are rough; focus on a finer grid")
+    response = _measured(image, pixel, np.minimum(np.ceil(1.6 * count * need) + 4, room).astype(int).tolist(), steps)
+    peak = response.peak_near(np.zeros(2), steps)
+    lobes = Lobes.of(response, peak, count * nulls)
+    expected = Lobes.of(theory, np.zeros(2), count * nulls) if theory else None
+
+    row, column = pixel + peak @ np.linalg.inv(steps)
+    figures = {"row": row, "column": column}
+    if image.grid.crs:
+        figures |= dict(
+            zip(("latitude_deg", "longitude_deg", "height_m"), to_geodetic(point + peak @ surface), strict=True)
+        )
+    amplitude = abs(response.at(peak))
+    figures |= (
+        {"peak_amplitude": amplitude, "peak_db": 20 * math.log10(amplitude)} | lobes.figures() | {"entropy": entropy}
+    )
+    return Quality(
+        {name: float(value) for name, value in figures.items()}, expected.figures() if expected else {}, lobes, expected
+    )
+
+
+def measure_stack(images: list[Slc], at: Place | None = None) -> Quality:
+    """Of the layer of a 3-D image in which the target is brightest, with its height found between the layers."""
+    peaks = []
+    for image in images:
+        pixel = _brightest_near(image, at) if at else _survey(image)[0]
+        room = [min(index, size - 1 - index, 16) for index, size in zip(pixel, image.grid.shape, strict=True)]
+        response = _measured(image, pixel, room, np.eye(2))
+        peaks.append(abs(response.at(response.peak_near(np.zeros(2), np.eye(2)))))
+    best = int(np.argmax(peaks))
+    quality = measure_quality(images[best], at)
+    if 0 < best < len(images) - 1:
+        heights = [image.height[0:1, 0:1].item() for image in images[best - 1 : best + 2] if image.height is not None]
+        curvature, slope, _ = np.polyfit(np.subtract(heights, heights[1]), peaks[best - 1 : best + 2], 2)
+        quality.figures["height_m"] -= float(slope / (2 * curvature))
+    elif len(images) > 1:
+        warn("the target is brightest in the first or the last layer, so its height may lie beyond them")
+    return quality
+
+
+def power_spectrum(image: Slc) -> tuple[Array, Array]:
+    """Wavenumbers (rows, columns, 2), east and north from the carrier's, and the power there, of the middle."""
+    pixel = (image.grid.shape[0] // 2, image.grid.shape[1] // 2)
+    reach = [min((size - 1) // 2, 200) for size in image.grid.shape]
+    response, shape = _measured(image, pixel, reach, _frame(image, pixel, 0.0)[1]), [2 * each + 1 for each in reach]
+    power = np.fft.fftshift(abs(response.weights.reshape(shape)) ** 2)
+    return np.fft.fftshift(response.wavenumbers.reshape(*shape, 2), (0, 1)), blur(power, (1, 1))
+
+
+def _survey(image: Slc) -> tuple[Shape, float]:
+    """The brightest pixel, and the entropy in nats of the power's distribution over the pixels."""
+    best, total, weighted = (0.0, (0, 0)), 0.0, 0.0
+    for window in windows_of(image.values):
+        power = np.nan_to_num(abs(image.values[window]).astype(float) ** 2)
+        row, column = np.unravel_index(np.argmax(power), power.shape)
+        best = max(best, (power[row, column], (int(row) + window[0].start, int(column) + window[1].start)))
+        total, weighted = total + power.sum(), weighted + np.sum(power * np.log(power + 1e-300))
+    if not total:
+        raise GeosarError("the image is empty")
+    return best[1], math.log(total) - weighted / total
+
+
+def _brightest_near(image: Slc, place: Place) -> Shape:
+    row, column = image.grid.locate(place.latitude_deg, place.longitude_deg)
+    if image.grid.contains(row, column):
+        window = overlap(
+            _around((round(float(row)), round(float(column))), (_SEARCH, _SEARCH)), whole(image.grid.shape)
+        )
+        if (power := np.nan_to_num(abs(image.values[window]))).any():
+            down, across = np.unravel_index(np.argmax(power), power.shape)
+            return int(down) + window[0].start, int(across) + window[1].start
+    raise GeosarError(f"the image has no data at {place}; latitude comes first")
+
+
+def _around(pixel: Shape, reach: Shape | list[int]) -> Window:
+    return widened((slice(pixel[0], pixel[0] + 1), slice(pixel[1], pixel[1] + 1)), (reach[0], reach[1]))
+
+
+def _frame(image: Slc, pixel: Shape, height: float) -> tuple[Array, Array, Array]:
+    """The pixel's position; its row and column steps, east and north; and a metre east and north on the surface."""
+    if image.grid.crs is None:
+        return np.zeros(3), np.array([[0.0, -1], [1, 0]]), np.eye(3)[:2]
+    point, axes = pixel_axes(image.grid, *pixel, height)
+    local = local_axes(point)
+    steps = axes @ local[:2].T
+    if image.height is not None:
+        near = padded(image.height, _around(pixel, (2, 2)))
+        axes += np.outer(np.nan_to_num([near[4, 2] - near[0, 2], near[2, 4] - near[2, 0]]) / 4, local[2])
+    return point, steps, np.linalg.solve(steps, axes)
+
+
+def _theory(image: Slc, point: Array, surface: Array) -> tuple[Response, Array]:
+    """The expected response, and the offsets from the peak to one pass's first null in range and in azimuth."""
+    assert image.aperture
+    spectrum = image.aperture.spectrum(point, surface)
+    nulls = np.linalg.inv(spectrum.sides).T
+    if image.partners:
+        mosaic = Mosaic([each.spectrum(point, surface) for each in image.apertures])
+        return mosaic.response(image.aperture.window), nulls
+    wavenumbers, weights = image.aperture.wavenumbers(point, surface)
+    wavenumbers -= spectrum.centre
+    if image.aperture.turn > math.pi:  # a ring has no sides
+        nulls = np.diag(1 / np.ptp(wavenumbers, axis=0))
+    return Response(wavenumbers, weights), nulls
+
+
+def _measured(image: Slc, pixel: Shape, reach: list[int], steps: Array) -> Response:
+    window = _around(pixel, reach)
+    values = np.nan_to_num(image.values[window] * image.carrier(window).conj())
+    spectrum = np.fft.fft2(np.fft.ifftshift(values)) / values.size
+    cycles = frequencies(values.shape)
+    if image.aperture is None:
+        # Each bin is taken as the alias nearest to the spectrum's own centre.
+        centre = np.angle(np.tensordot(abs(spectrum) ** 2, np.exp(2j * np.pi * cycles))) / (2 * np.pi)
+        cycles -= np.round(cycles - centre)
+    return Response(cycles.reshape(-1, 2) @ np.linalg.inv(steps).T, spectrum.ravel())

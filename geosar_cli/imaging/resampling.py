@@ -1,0 +1,100 @@
+"""Band-limited shifts of range profiles."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from geosar_cli.runtime.jit import inline, kernel, phasor
+from geosar_cli.runtime.simd import LANES, load, repeat, store
+from geosar_cli.runtime.tiles import Array
+
+SHARED_STRETCH = 3e-4  # of the step, up to which eight samples in a row share one interpolator
+
+_PHASES = 2048
+
+
+@cache
+def interpolator(fill: float) -> Array:
+    """Kaiser-windowed sinc taps (phase, tap), good to -70 dB on a band that takes `fill` of the sample rate."""
+    count = 2 * math.ceil(2.25 / (1 - fill) + 0.5)
+    distance = np.arange(count) - (count // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    window = np.interp(distance, np.linspace(-count / 2, count / 2, 1025), np.kaiser(1025, 7.2))
+    return (np.sinc(distance) * window).astype(np.float32)
+
+
+@kernel
+def resample(source: Array, starts: Array, steps: Array, taps: Array, out: Array) -> None:
+    """out[p, n] = source[p, starts[p] + n·steps[p]]; zero where the taps do not fit.
+
+    The rows of `out` are a multiple of eight long.
+    """
+    count, width = taps.shape[1], source.shape[1]
+    for pulse in range(len(out)):
+        if abs(steps[pulse] - 1) > SHARED_STRETCH:
+            for n in range(out.shape[1]):
+                out[pulse, n] = _sample(source[pulse], starts[pulse] + n * steps[pulse], taps)
+            continue
+        for first in range(0, out.shape[1], LANES):
+            position = starts[pulse] + (first + 3.5) * steps[pulse] - 3.5
+            whole = math.floor(position)
+            weights = taps[np.uint32((position - whole) * _PHASES + 0.5)]
+            at = whole - (count // 2 - 1)
+            even, odd = repeat(np.float32(0)), repeat(np.float32(0))
+            if 0 <= at <= width - count - LANES + 1:
+                at += pulse * width
+                for tap in range(0, count, 2):
+                    even += load(source, at + tap) * repeat(weights[np.uint32(tap)])
+                    odd += load(source, at + tap + 1) * repeat(weights[np.uint32(tap + 1)])
+            store(out, pulse * out.shape[1] + first, even + odd)
+
+
+@kernel
+def modulate(rows: Array, gains: Array, rates: Array, envelope: Array) -> None:
+    """rows[p, n] *= gains[p] · envelope[n] · exp(2πj · rates[p] · n)"""
+    near = np.empty(128, np.complex64)
+    for pulse in range(len(rows)):
+        for n in range(len(near)):
+            near[n] = phasor(rates[pulse] * n)
+        for first in range(0, rows.shape[1], len(near)):
+            gain = np.complex64(gains[pulse] * phasor(rates[pulse] * first))
+            row, weights = rows[pulse, first : first + len(near)], envelope[first:]
+            for n in range(len(row)):
+                value = row[n] * (near[n] * gain)
+                row[n] = complex(value.real * weights[n], value.imag * weights[n])
+
+
+@kernel
+def add_impulses(positions: Array, values: Array, taps: Array, out: Array) -> None:
+    """Add band-limited impulses (pulse, point), at fractional samples, to the rows of `out`."""
+    count = taps.shape[1]
+    for pulse in range(len(out)):
+        for point in range(positions.shape[1]):
+            whole = math.floor(positions[pulse, point])
+            weights = taps[int((positions[pulse, point] - whole) * _PHASES + 0.5)]
+            at = whole - (count // 2 - 1)
+            for tap in range(max(0, -at), min(count, out.shape[1] - at)):
+                out[pulse, at + tap] += values[pulse, point] * weights[tap]
+
+
+@kernel
+def sample_pulses(rows: Array, positions: Array, cycles: Array, taps: Array) -> Array:
+    """Rows at fractional samples (pulse, point) that leave room for the taps, times exp(2πj·cycles)."""
+    out = np.empty(positions.shape, np.complex64)
+    for pulse in range(len(rows)):
+        for point in range(positions.shape[1]):
+            out[pulse, point] = _sample(rows[pulse], positions[pulse, point], taps) * phasor(cycles[pulse, point])
+    return out
+
+
+@inline
+def _sample(row: Array, position: float, taps: Array) -> complex:
+    whole = math.floor(position)
+    weights, at = taps[int((position - whole) * _PHASES + 0.5)], whole - (taps.shape[1] // 2 - 1)
+    real = imaginary = np.float32(0)
+    if 0 <= at <= len(row) - len(weights):
+        near = row[at:]
+        for tap in range(len(weights)):
+            real += near[tap].real * weights[tap]
+            imaginary += near[tap].imag * weights[tap]
+    return complex(real, imaginary)

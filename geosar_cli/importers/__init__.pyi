@@ -1,0 +1,14 @@
+from ._cphd import read_cphd as read_cphd
+from ._gotcha import read_gotcha as read_gotcha
+from ._producers import import_product as import_product
+from .images import read_interferogram as read_interferogram
+from .images import read_slc as read_slc
+from .looks import read_look as read_look
+from .orbits import read_ephemeris as read_ephemeris
+from .points import read_points as read_points
+from .stations import read_stations as read_stations
+from .targets import read_targets as read_targets
+from .terrain import read_backscatter as read_backscatter
+from .terrain import read_dem as read_dem
+from .terrain import read_grid as read_grid
+from .terrain import read_raster as read_raster

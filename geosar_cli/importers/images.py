@@ -1,0 +1,67 @@
+"""Complex images and interferograms: geosar's own, or another processor's rasters."""
+
+from pathlib import Path
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.formats.images import image_from, pair_from
+from geosar_cli.formats.maps import Map, read_map
+from geosar_cli.formats.netcdf import require_product
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.insar.products import Interferogram
+from geosar_cli.runtime.tiles import Sliceable, mapped
+
+_ASSUMED_LOOKS = 9.0
+
+
+def read_slc(path: Path) -> Slc:
+    """One of geosar's, or any complex raster."""
+    found = read_map(path)
+    if not found.product:
+        return Slc(found.grid, _complex_band(found))
+    require_product(found.attributes, "slc", path)
+    return image_from(found, "")
+
+
+def read_layers(path: Path) -> list[Slc]:
+    """The images of a stack of heights, or one image alone."""
+    found = read_map(path)
+    if found.product != "volume":
+        return [read_slc(path)]
+    return [image_from(found, f"[{index}]") for index in range(len(found.variable("level").values))]
+
+
+def read_interferogram(path: Path, coherence: Path | None = None, looks: float | None = None) -> Interferogram:
+    """One of geosar's, or any complex raster. `coherence` and `looks` stand in for what the file holds."""
+    found = read_map(path)
+    if found.product:
+        require_product(found.attributes, "interferogram", path)
+    values = found.band("interferogram") if found.product else _complex_band(found)
+    if coherence:
+        other = read_map(coherence)
+        if not other.grid.matches(found.grid):
+            raise GeosarError(f"the grids differ: it has {other.grid}, the interferogram {found.grid}", coherence)
+        weights = other.bands.get("coherence", next(iter(other.bands.values()))).values
+        weights = mapped(weights, lambda block: np.clip(abs(block), 0, 1), np.float32)
+    elif "coherence" in found.bands:
+        weights = found.band("coherence")
+    else:
+        from geosar_cli.insar.interfere import phase_coherence
+
+        weights = phase_coherence(values)
+    return Interferogram(
+        found.grid,
+        values,
+        weights,
+        looks or found.number("looks", _ASSUMED_LOOKS),
+        pair_from(found),
+        found.number("pixels_per_window", 1),
+    )
+
+
+def _complex_band(found: Map) -> Sliceable:
+    values = next(iter(found.bands.values())).values
+    if values.dtype.kind != "c":
+        raise GeosarError("holds real values, where a complex image is needed", found.path)
+    return values

@@ -1,0 +1,102 @@
+"""The sections of a mission that disturb the echoes. Each gives None if it is absent."""
+
+import math
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.earth import Place
+from geosar_cli.geometry.raster import Raster
+from geosar_cli.mission import schema
+from geosar_cli.mission._file import Mission
+from geosar_cli.orbit.time import DAY, Instant
+from geosar_cli.runtime.messages import blame
+from geosar_cli.simulation.atmosphere import Ionosphere, Troposphere
+from geosar_cli.simulation.motion import Decorrelation, Motion, VolumeSource
+from geosar_cli.simulation.orbit_error import OrbitError
+
+
+def epoch(mission: Mission) -> Instant | None:
+    text = mission._section("motion", schema.Motion).epoch
+    if text is None and "orbit" in mission:
+        text = mission._section("orbit", schema.Orbit).epoch
+    with blame(mission.path):
+        return Instant.parse(text) if text else None
+
+
+def motion(mission: Mission) -> Motion | None:
+    section = mission._section("motion", schema.Motion)
+    maps = source = None
+    if section.raster:
+        from geosar_cli.importers.terrain import read_placed
+
+        found = read_placed(path := mission._file(section.raster))
+        names = ["east", "north", "up"] if "up" in found.bands else list(found.bands)
+        if len(names) != 3:
+            raise GeosarError("needs three bands: east, north and up, in metres", path)
+        east, north, up = (Raster(found.grid, found.band(name)) for name in names)
+        with blame(path):
+            up.require_cover(mission.grid(), "the motion raster")
+        maps = (east, north, up)
+    if section.source_strain:
+        site = mission.site()
+        latitude = site.latitude_deg if section.source_latitude_deg is None else section.source_latitude_deg
+        longitude = site.longitude_deg if section.source_longitude_deg is None else section.source_longitude_deg
+        shape = section.source_radius_m, section.source_depth_m, section.source_thickness_m
+        source = VolumeSource(Place(latitude, longitude), section.source_strain, *shape, section.poisson_ratio)
+    return Motion(maps, source, section.uniform_m, section.days) if maps or source or any(section.uniform_m) else None
+
+
+def decorrelation(mission: Mission) -> Decorrelation | None:
+    if "decorrelation" not in mission:
+        return None
+    section = mission._section("decorrelation", schema.Decorrelation)
+    if (section.time_constant_days is None) == (section.random_walk_mm is None):
+        raise GeosarError("[decorrelation] needs exactly one of time_constant_days and random_walk_mm", mission.path)
+    if section.long_term_coherence > section.initial_coherence:
+        raise GeosarError("[decorrelation] long_term_coherence exceeds initial_coherence", mission.path)
+    days = (
+        section.time_constant_days
+        or 2 * (1e3 * mission.radar().wavelength / (4 * math.pi * (section.random_walk_mm or 1))) ** 2
+    )
+    return Decorrelation(days * DAY, section.initial_coherence, section.long_term_coherence)
+
+
+def ionosphere(mission: Mission) -> Ionosphere | None:
+    if "ionosphere" not in mission:
+        return None
+    section = mission._section("ionosphere", schema.Ionosphere)
+    return Ionosphere(
+        mean=section.mean_tecu,
+        rates=section.rates_tecu,
+        variation=section.variation_tecu,
+        scale=1e3 * section.scale_km,
+        scintillation=section.scintillation_rad,
+        s4=section.s4,
+        irregularity_scale=1e3 * section.irregularity_scale_km,
+        drift=section.drift_m_per_s,
+        height=1e3 * section.height_km,
+    )
+
+
+def troposphere(mission: Mission) -> Troposphere | None:
+    if "troposphere" not in mission:
+        return None
+    section = mission._section("troposphere", schema.Troposphere)
+    return Troposphere(
+        section.zenith_delay_m, section.turbulence_mm / 1e3, 1e3 * section.outer_scale_km, section.wind_m_per_s
+    )
+
+
+def orbit_error(mission: Mission) -> OrbitError | None:
+    if "orbit_error" not in mission:
+        return None
+    section = mission._section("orbit_error", schema.OrbitError)
+    level = section.harmonics_mm / 1e3
+    radial = level / 2 if section.radial_harmonics_mm is None else section.radial_harmonics_mm / 1e3
+    return OrbitError(
+        section.offset_m,
+        section.drift_m_per_day,
+        section.offset_sigma_m,
+        section.perpendicular_sigma_m,
+        (level, level, radial),
+        section.seed,
+    )

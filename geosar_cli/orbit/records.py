@@ -1,0 +1,151 @@
+"""Orbits from tabulated states: joined where they are continuous, broken where they are not."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosar_cli.errors import GeosarError
+from geosar_cli.orbit import frames
+from geosar_cli.orbit.ephemeris import EARTH_RADIUS, GM, Arc, Orbit
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array
+
+_SAME_TIME = 1e-6  # s
+_SMALLEST_JUMP = 100.0  # m; daily precise orbits of geostationary satellites disagree by tens of metres
+
+
+@dataclass(frozen=True)
+class Records:
+    """States (m, m/s) in one frame, `time` seconds after `epoch`.
+
+    `after_break` says that the file forbids interpolation back to the records before these.
+    """
+
+    frame: str
+    epoch: Instant
+    time: Array
+    position: Array
+    velocity: Array | None = None
+    after_break: bool = False
+
+
+def from_records(blocks: Sequence[Records]) -> Orbit:
+    """One orbit through every record. Blocks may come in any order; where they overlap, the later holds."""
+    blocks = sorted(blocks, key=lambda block: block.epoch + block.time[0])
+    epoch = Instant((blocks[0].epoch + blocks[0].time[0]).whole)
+    runs: list[Array] = []
+    for block in blocks:
+        table = _earth_fixed_table(block, epoch)
+        if runs and block.after_break and not _continues(runs[-1][-1], table[0]):
+            runs[-1] = runs[-1][runs[-1][:, 0] < table[0, 0] + _SAME_TIME]
+            runs.append(table)
+        elif runs:
+            times = runs[-1][:, 0]
+            before, after = times < table[0, 0] - _SAME_TIME, times > table[-1, 0] + _SAME_TIME
+            runs[-1] = np.concatenate([runs[-1][before], table, runs[-1][after]])
+        else:
+            runs.append(table)
+
+    arcs: list[Arc] = []
+    for table in (piece for run in runs for piece in _smooth_pieces(run)):
+        time, position, velocity = table[:, 0], table[:, 1:4], table[:, 4:]
+        if np.isnan(velocity).any():
+            if len(time) < 2:
+                warn(f"the lone position at {epoch + time[0]} is left out, as it gives no velocity")
+                continue
+            velocity = velocities_of(time, position)
+        arcs.append(Arc(time, position, velocity, _beginning(arcs, time)))
+    if not arcs:
+        raise GeosarError("an orbit needs two positions in a row, or a position with its velocity")
+    _warn_if_sparse(arcs)
+    return Orbit(epoch, arcs)
+
+
+def velocities_of(time: Array, position: Array) -> Array:
+    """The slope of a ninth-degree spline through the positions."""
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(time - time[0], position, k=min(9, len(time) - 1))(time - time[0], nu=1)
+
+
+def _earth_fixed_table(block: Records, epoch: Instant) -> Array:
+    """Rows of time, position and velocity, which is NaN where there is none."""
+    time = block.time + (block.epoch - epoch)
+    if (backwards := np.flatnonzero(np.diff(time) < _SAME_TIME)).size:
+        raise GeosarError(f"the records do not go forward in time at {epoch + time[backwards[0] + 1]}")
+    radius = np.linalg.norm(block.position, axis=1)
+    if (strays := np.flatnonzero(~((radius > 0.99 * EARTH_RADIUS) & (radius < 2e9)))).size:
+        raise GeosarError(
+            f"the record of {epoch + time[strays[0]]} lies {radius[strays[0]] / 1e3:.6g} km from the Earth's "
+            "centre, which is no Earth orbit; check its units"
+        )
+    velocity = np.full_like(block.position, np.nan) if block.velocity is None else block.velocity
+    return np.column_stack([time, *frames.to_earth_fixed(block.frame, epoch, time, block.position, velocity)])
+
+
+def _continues(last: Array, first: Array) -> bool:
+    """Whether two rows are one state written twice."""
+    return bool(np.all(abs(last - first) < [_SAME_TIME] + [0.01] * 3 + [1e-5] * 3))
+
+
+def _smooth_pieces(table: Array) -> Iterator[Array]:
+    for piece in np.split(table, _gaps(np.diff(table[:, 0])) + 1):
+        yield from np.split(piece, _jumps(piece[:, 0], piece[:, 1:4]) + 1)
+
+
+def _gaps(steps: Array) -> Array:
+    """Steps that miss a record of an even table, or far exceed their neighbours in an uneven one."""
+    if len(steps) < 2:
+        return np.array([], int)
+    usual = np.sort(steps)[(len(steps) - 1) // 2]
+    near = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, mode="reflect"), 7)
+    around = np.maximum(np.median(near[:, :3], axis=1), np.median(near[:, 4:], axis=1))
+    even = np.allclose(steps / usual, np.round(steps / usual), atol=1e-3)
+    return np.flatnonzero(steps > (1.5 * np.minimum(around, 4 * usual) if even else 4 * around))
+
+
+def _jumps(time: Array, position: Array) -> Array:
+    """Steps across which neither side predicts the other: burns that the file does not mark."""
+    count = len(time)
+    if count < 18:
+        return np.array([], int)
+    steps = np.arange(7, count - 8)
+    # Two records ahead, since a burn on a record leaves the very next one in place when looking back.
+    forward = _miss(time, position, steps - np.arange(8)[:, None], steps + 2)
+    backward = _miss(time, position, steps + 1 + np.arange(8)[:, None], steps - 1)
+    miss = np.minimum(forward, backward)
+    radius = np.linalg.norm(position, axis=1)
+    angle = np.diff(time) * np.sqrt(GM / radius[1:] ** 3)
+    widest = np.lib.stride_tricks.sliding_window_view(angle, 15).max(axis=1)
+    limit = np.maximum(_SMALLEST_JUMP, 30 * np.median(miss)) + 0.5 * radius[steps] * (3 * widest) ** 8
+    peak = np.lib.stride_tricks.sliding_window_view(np.pad(miss, 2), 5).argmax(axis=1) == 2
+    return steps[peak & (miss > limit)]
+
+
+def _miss(time: Array, position: Array, known: Array, wanted: Array) -> Array:
+    """How far the polynomial through the `known` records of each column passes from the `wanted` one."""
+    predicted = np.zeros((len(wanted), 3))
+    for k, record in enumerate(known):
+        others = time[np.delete(known, k, axis=0)]
+        predicted += np.prod((time[wanted] - others) / (time[record] - others), axis=0)[:, None] * position[record]
+    return np.linalg.norm(predicted - position[wanted], axis=1)
+
+
+def _beginning(earlier: list[Arc], time: Array) -> str:
+    if not earlier:
+        return "start"
+    steps = np.concatenate([np.diff(earlier[-1].time[-3:]), np.diff(time[:3])])
+    return "manoeuvre" if time[0] - earlier[-1].time[-1] <= 1.5 * steps.max(initial=0) else "gap"
+
+
+def _warn_if_sparse(arcs: list[Arc]) -> None:
+    widest = max(
+        (np.diff(arc.time) * np.sqrt(GM / np.linalg.norm(arc.position[1:], axis=1) ** 3)).max(initial=0) for arc in arcs
+    )
+    if widest > 0.35:
+        warn(
+            f"records lie up to {np.degrees(widest):.0f}° of the orbit apart, too far for accurate positions "
+            "between them; --fit fills them in from the forces"
+        )

@@ -1,1 +1,0 @@
-"""A picture for each product. Not part of the Python API."""

@@ -1,0 +1,40 @@
+"""What the simulator knows and the processor has to find."""
+
+import numpy as np
+
+from geosar_cli.geometry.earth import dot, local_axes, unit
+from geosar_cli.geometry.passes import Survey
+from geosar_cli.geometry.raster import drape
+from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.tiles import Array, Lazy, Window, extent, tiled
+from geosar_cli.simulation.scene import Scene, on_grid
+
+DESCRIPTIONS = {
+    "east": "ground motion to the east since the epoch",
+    "north": "ground motion to the north since the epoch",
+    "up": "ground motion upward since the epoch",
+    "displacement": "ground motion toward the satellite since the epoch",
+    "height": "terrain above the ellipsoid",
+    "ionosphere": "two-way group delay of the ionosphere at the pass's centre",
+    "troposphere": "two-way delay of the troposphere at the pass's centre",
+}
+
+
+def true_state(survey: Survey, time: Instant, scene: Scene) -> dict[str, Lazy]:
+    """Layers in metres, by the names of `DESCRIPTIONS`, on the scene's grid."""
+    grid, sky = scene.grid, scene.sky(survey, time)
+    terrain, satellite = on_grid(scene.terrain, grid), survey.orbit.state(time).position
+
+    def compute(part: Window) -> dict[str, Array]:
+        height = terrain.values[part]
+        points = drape(grid, part, height).reshape(-1, 3)
+        motion = 0 * points
+        if scene.motion:
+            motion = scene.motion.at(points) * scene.motion.share(scene.age(survey, time))
+        sight = dot(local_axes(points), unit(satellite - points)[:, None])
+        delays = sky.delays(points, np.zeros(1)) if sky else None
+        air = (delays.ionosphere, delays.troposphere) if delays else (0 * height, 0 * height)
+        layers = (*motion.T, dot(motion, sight), height, *air)
+        return {name: values.reshape(extent(part)) for name, values in zip(DESCRIPTIONS, layers, strict=True)}
+
+    return tiled(grid.shape, (512, 1024), compute, **dict.fromkeys(DESCRIPTIONS, np.float32))
