@@ -1,4 +1,8 @@
-"""When a site is in view."""
+"""When a site is in view, and when it images well.
+
+It is in view while the incidence angle is under 90°. It images well while the incidence, the angle between the
+range and azimuth sides of the spectrum, and the coarser of the two resolutions all meet the `Criteria`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,14 +11,24 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.passes import Survey, Table, tabulate_passes
+from geosar_cli.geometry.view import SHORT_APERTURES
 from geosar_cli.orbit.time import DAY, Instant
 from geosar_cli.runtime import limits
 from geosar_cli.runtime.tiles import Array
 
+_TIMES_THE_BEST = 3  # default limit on the resolution; a convention, which trades sharpness for hours of access
+
 
 @dataclass(frozen=True)
 class Criteria:
-    """What imaging well means. By default the resolution may be three times the best of the moments."""
+    """What imaging well means.
+
+    Parameters
+    ----------
+    incidence_deg : least and most; below, ground range resolution is poor, and above, the echo is weak
+    min_angle_deg : between the sides of the spectrum; a cell's area grows as one over its sine, so 30° doubles it
+    max_resolution : m, in range and in azimuth; by default three times the best of the moments that pass the rest
+    """
 
     incidence_deg: tuple[float, float] = (15.0, 70.0)
     min_angle_deg: float = 30.0
@@ -31,7 +45,7 @@ def tabulate_access(survey: Survey, times: list[Instant], criteria: Criteria) ->
         & (table["resolution_angle_deg"] >= criteria.min_angle_deg)
     )
     resolution = coarsest_resolution(table)
-    well &= resolution <= (criteria.max_resolution or 3 * resolution[well].min(initial=np.inf))
+    well &= resolution <= (criteria.max_resolution or _TIMES_THE_BEST * resolution[well].min(initial=np.inf))
     return table | {
         "images_well": well.astype(int),
         "site_latitude_deg": np.full(len(times), survey.site.latitude_deg),
@@ -40,6 +54,7 @@ def tabulate_access(survey: Survey, times: list[Instant], criteria: Criteria) ->
 
 
 def coarsest_resolution(table: Table) -> Array:
+    """The coarser of each row's range and azimuth resolutions, m; infinite where there is none."""
     return np.nan_to_num(np.maximum(table["range_resolution_m"], table["azimuth_resolution_m"]), nan=np.inf)
 
 
@@ -50,9 +65,17 @@ def moments_in_view(
     days: float = 1.0,
     step: float = 300.0,
 ) -> list[Instant]:
-    """Moments `step` seconds apart at which the satellite is above the site, outside the orbit's breaks.
+    """Evenly spaced moments at which the satellite is above the site's horizon, outside the orbit's breaks.
 
-    Moments too near an end of the orbit to hold an aperture are left out.
+    Moments too near a break or an end of the orbit to hold an aperture are left out, unless the aperture lasts
+    two hours or more. It is an error if none is left.
+
+    Parameters
+    ----------
+    survey : the orbit, the site and the radar
+    start : the first moment to try; by default the start of the orbit
+    days : how long to search, at most to the end of the orbit
+    step : s between moments
     """
     orbit = survey.orbit
     start = start or orbit.start
@@ -62,7 +85,7 @@ def moments_in_view(
     limits.ROWS.check(days * DAY / step, "the table", "ask for fewer --days or a longer --step")
     offsets = step * np.arange(math.ceil(days * DAY / step))
     seconds = offsets + (start - orbit.epoch)
-    half = survey.radar.aperture / 2 + 1 if survey.radar.aperture < DAY / 12 else 0
+    half = survey.radar.aperture / 2 + 1 if survey.radar.aperture < DAY / SHORT_APERTURES else 0
     incidence = np.full(len(offsets), np.inf)
     for arc in orbit.arcs:
         within = (seconds >= max(arc.time[0] + half, arc.time[arc.lead])) & (seconds <= arc.time[-1] - half)

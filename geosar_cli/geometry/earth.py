@@ -1,4 +1,10 @@
-"""The WGS 84 ellipsoid. Vectors are ITRF metres with x, y, z on the last axis."""
+"""The WGS 84 ellipsoid. Vectors are ITRF metres with x, y, z on the last axis.
+
+At geodetic latitude φ, longitude λ and height h, with N = a/√(1 − e²·sin²φ):
+
+    position = ((N + h)·cos φ·cos λ, (N + h)·cos φ·sin λ, (N·(1 − e²) + h)·sin φ)
+    east = (−sin λ, cos λ, 0),  up = (cos φ·cos λ, cos φ·sin λ, sin φ),  north = up × east
+"""
 
 from dataclasses import dataclass
 
@@ -16,7 +22,14 @@ POLAR_RADIUS = EQUATORIAL_RADIUS * (1 - 1 / 298.257223563)
 
 @dataclass(frozen=True)
 class Place:
-    """Geodetic degrees, and metres above the ellipsoid."""
+    """A point on or near the ground, in WGS 84.
+
+    Parameters
+    ----------
+    latitude_deg : geodetic, −90 to 90, positive north
+    longitude_deg : −360 to 360, positive east
+    height_m : above the ellipsoid, not the geoid; within ±1,000 km
+    """
 
     latitude_deg: float
     longitude_deg: float
@@ -31,6 +44,7 @@ class Place:
 
     @property
     def position(self) -> Array:
+        """(3,) ITRF, m."""
         return to_cartesian(self.latitude_deg, self.longitude_deg, self.height_m)
 
     def __str__(self) -> str:
@@ -38,13 +52,33 @@ class Place:
 
 
 def to_cartesian(latitude_deg: ArrayLike, longitude_deg: ArrayLike, height_m: ArrayLike = 0.0) -> Array:
-    """ITRF positions of geodetic coordinates; NaN gives NaN."""
+    """ITRF positions of WGS 84 coordinates. The arguments broadcast together, and NaN gives NaN.
+
+    Parameters
+    ----------
+    latitude_deg, longitude_deg : (...) geodetic, positive north and east
+    height_m : (...) above the ellipsoid
+
+    Returns
+    -------
+    position : (..., 3) ITRF, m
+    """
     with np.errstate(invalid="ignore"):
         return erfa.ufunc.gd2gc(erfa.WGS84, np.radians(longitude_deg), np.radians(latitude_deg), height_m)[0]
 
 
 def to_geodetic(position: Array) -> tuple[Array, Array, Array]:
-    """Latitude and longitude in degrees and height in metres; NaN gives NaN."""
+    """WGS 84 coordinates of ITRF positions; NaN gives NaN.
+
+    Parameters
+    ----------
+    position : (..., 3) ITRF, m
+
+    Returns
+    -------
+    latitude, longitude : (...) geodetic degrees, the longitude from −180 to 180
+    height : (...) m above the ellipsoid
+    """
     with np.errstate(invalid="ignore"):
         longitude, latitude, height, _ = erfa.ufunc.gc2gd(erfa.WGS84, position)
     blank = 0 * position.sum(axis=-1)

@@ -1,4 +1,8 @@
-"""Map grids, and where their pixels are."""
+"""Map grids, and where their pixels are.
+
+The centre of a pixel has the map coordinates (x, y) = transform·(column + ½, row + ½). PROJ takes those to
+latitude and longitude, and a height above the ellipsoid then gives the ITRF position.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,15 +21,24 @@ from geosar_cli.runtime import limits
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.tiles import Array, Shape, Window, extent, whole
 
-_DEGREE = 7
+_DEGREE = 7  # of the Chebyshev fit in `smooth_field`; a higher one holds over wider windows, and costs more a pixel
+_FEWEST_TO_FIT = 4096  # pixels; a fit takes 225 evaluations and some algebra, so a small window is computed directly
+_UTM_LIMIT_DEG = 80  # UTM ends at 80° S, and the north is treated alike
+_SAME_PIXEL = 1e-3  # pixels; allows for the rounding of a transform in a file
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Pixels on a map. `transform` takes (column, row), counted from the outer corner, to map x and y.
+    """Pixels on a map.
 
-    `crs` is anything that PROJ reads, or None for an image that has no place on Earth. In the methods,
-    rows and columns count pixel centres: (0, 0) is the centre of the first pixel.
+    In the methods, rows and columns count pixel centres: (0, 0) is the centre of the first pixel. They may be
+    fractional, may lie beyond the grid, and broadcast together.
+
+    Parameters
+    ----------
+    crs : anything that PROJ reads, such as "EPSG:32616"; None for an image that has no place on Earth
+    transform : takes (column, row), counted from the outer corner as in GDAL, to map x and y in the CRS's units
+    shape : (rows, columns)
     """
 
     crs: str | None
@@ -37,8 +50,15 @@ class Grid:
 
     @classmethod
     def around(cls, place: Place, size: float, spacing: float) -> "Grid":
-        """A square of `size` metres in UTM or polar stereographic, its edges on multiples of `spacing`."""
-        if abs(place.latitude_deg) > 80:
+        """A north-up square in the place's UTM zone, or in polar stereographic beyond 80° of latitude.
+
+        Parameters
+        ----------
+        place : its centre, to within half a pixel, since the edges lie on multiples of `spacing`
+        size : of a side, m, rounded to whole pixels
+        spacing : of the pixels, m on the map
+        """
+        if abs(place.latitude_deg) > _UTM_LIMIT_DEG:
             code = 3413 if place.latitude_deg > 0 else 3031
         else:
             code = (32601 if place.latitude_deg >= 0 else 32701) + int((place.longitude_deg + 180) % 360 // 6)
@@ -50,33 +70,65 @@ class Grid:
 
     @classmethod
     def unplaced(cls, shape: Shape) -> "Grid":
+        """A grid of unit pixels with no place on Earth.
+
+        Parameters
+        ----------
+        shape : (rows, columns)
+        """
         return cls(None, Affine(1, 0, 0, 0, -1, 0), shape)
 
     @property
     def x(self) -> Array:
+        """(columns,) map x of the pixel centres along the first row, in the CRS's units."""
         return self.map_coordinates(0, np.arange(self.shape[1]))[0]
 
     @property
     def y(self) -> Array:
+        """(rows,) map y of the pixel centres down the first column, in the CRS's units."""
         return self.map_coordinates(np.arange(self.shape[0]), 0)[1]
 
     @property
     def middle(self) -> tuple[float, float]:
+        """The row and column of the grid's centre, which fall between pixels where the size is even."""
         return (self.shape[0] - 1) / 2, (self.shape[1] - 1) / 2
 
     def map_coordinates(self, rows: ArrayLike, columns: ArrayLike) -> tuple[Array, Array]:
+        """Map x and y of pixels, in the CRS's units.
+
+        Parameters
+        ----------
+        rows, columns : (...) counted from the centre of the first pixel
+        """
         return _apply(self.transform, np.add(columns, 0.5), np.add(rows, 0.5))
 
     def geodetic(self, rows: ArrayLike, columns: ArrayLike) -> tuple[Array, Array]:
-        """Latitude and longitude in degrees."""
+        """WGS 84 latitude and longitude of pixels, in degrees.
+
+        Parameters
+        ----------
+        rows, columns : (...) counted from the centre of the first pixel
+        """
         longitude, latitude = transformer(self._placed(), "EPSG:4326").transform(*self.map_coordinates(rows, columns))
         return np.asarray(latitude), np.asarray(longitude)
 
     def position(self, rows: ArrayLike, columns: ArrayLike, height: ArrayLike = 0.0) -> Array:
+        """ITRF positions (..., 3) of pixels, in metres.
+
+        Parameters
+        ----------
+        rows, columns : (...) counted from the centre of the first pixel
+        height : (...) m above the ellipsoid
+        """
         return to_cartesian(*self.geodetic(rows, columns), height)
 
     def locate(self, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> tuple[Array, Array]:
-        """The fractional row and column of places."""
+        """The fractional rows and columns of places, whether or not they are on the grid: the inverse of `geodetic`.
+
+        Parameters
+        ----------
+        latitude_deg, longitude_deg : (...) WGS 84
+        """
         x, y = transformer("EPSG:4326", self._placed()).transform(longitude_deg, latitude_deg)
         if coordinate_system(self._placed()).is_geographic:
             centre = self.map_coordinates(*self.middle)[0]
@@ -86,6 +138,12 @@ class Grid:
         return rows - 0.5, columns - 0.5
 
     def contains(self, rows: Array, columns: Array) -> Array:
+        """Whether each point lies within the grid's outer edges; False for NaN.
+
+        Parameters
+        ----------
+        rows, columns : (...) counted from the centre of the first pixel
+        """
         return (abs(rows - self.middle[0]) <= self.shape[0] / 2) & (abs(columns - self.middle[1]) <= self.shape[1] / 2)
 
     def spacing(self) -> tuple[float, float]:
@@ -95,23 +153,53 @@ class Grid:
         return float(norm(down - centre)), float(norm(right - centre))
 
     def cropped(self, window: Window) -> "Grid":
-        """The grid of a window, which may reach beyond this one."""
+        """The grid of a window.
+
+        Parameters
+        ----------
+        window : (rows, columns) as two slices with a start and a stop and no step. It may reach beyond this grid:
+            a negative start lies before the first pixel, and does not count from the end
+        """
         return self._regridded(window[0].start, window[1].start, (1, 1), extent(window))
 
     def coarsened(self, looks: Shape) -> "Grid":
-        """A pixel for each whole block of `looks` rows and columns."""
+        """The grid after multilooking: a pixel for each whole block, with what is left at the far edges dropped.
+
+        Parameters
+        ----------
+        looks : (rows, columns) of a block, each 1 or more
+        """
         return self._regridded(0, 0, looks, (self.shape[0] // looks[0], self.shape[1] // looks[1]))
 
     def refined(self, factor: int) -> "Grid":
-        """The same area in pixels `factor` times smaller."""
+        """The same area in smaller pixels.
+
+        Parameters
+        ----------
+        factor : how many new pixels span an old one along each axis, 1 or more
+        """
         return self._regridded(0, 0, (1 / factor, 1 / factor), (self.shape[0] * factor, self.shape[1] * factor))
 
     def matches(self, other: "Grid") -> bool:
-        """Whether the pixels of both coincide, to a thousandth of their size."""
+        """Whether the pixels of two grids coincide, to a thousandth of their size.
+
+        Parameters
+        ----------
+        other : the grid to compare with; its CRS may be spelled differently
+        """
         return self.shape == other.shape and self.offset_in(other) == (0, 0)
 
     def offset_in(self, other: "Grid") -> Shape | None:
-        """The row and column of this grid's first pixel on the lattice of `other`; None if they differ."""
+        """Where this grid's first pixel lies in another.
+
+        Parameters
+        ----------
+        other : a grid, which need not overlap this one
+
+        Returns
+        -------
+        offset : the whole (row, column) in `other`; None if the CRS, the pixel size or the alignment differs
+        """
         if self.crs is None or other.crs is None:
             if self.crs != other.crs:
                 return None
@@ -122,7 +210,7 @@ class Grid:
         corners = np.array([[0, self.shape[1], 0], [0, 0, self.shape[0]]])
         shift = np.array(_apply(~other.transform, *_apply(self.transform, *corners))) - corners
         columns, rows = offset = np.round(shift[:, 0])
-        return (int(rows), int(columns)) if np.abs(shift - offset[:, None]).max() < 1e-3 else None
+        return (int(rows), int(columns)) if np.abs(shift - offset[:, None]).max() < _SAME_PIXEL else None
 
     def __str__(self) -> str:
         size = f"{self.shape[1]} × {self.shape[0]} pixels"
@@ -167,7 +255,7 @@ def smooth_field(function: Callable[[Array, Array], Array], window: Window, tole
     be within `tolerance`. Elsewhere, as around a pole, the window is divided.
     """
     shape = extent(window)
-    if min(shape) <= 2 * _DEGREE or math.prod(shape) < 4096:
+    if min(shape) <= 2 * _DEGREE or math.prod(shape) < _FEWEST_TO_FIT:
         return np.ascontiguousarray(np.moveaxis(function(*np.mgrid[window]), -1, 0))
     nodes = chebyshev.chebpts2(2 * _DEGREE + 1)
     rows, columns = (part.start + (nodes + 1) / 2 * (size - 1) for part, size in zip(window, shape, strict=True))

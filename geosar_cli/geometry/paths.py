@@ -1,4 +1,7 @@
-"""Paths to millions of points, compiled. Points go to the kernels as (3, n), which vectorises."""
+"""Two-way paths to millions of points, compiled. The formula is that of `track`, in metres.
+
+Points go to the kernels as ITRF (3, n), which vectorises; `antennas` is (pulse, 10), from `Track.antennas`.
+"""
 
 from typing import Any
 

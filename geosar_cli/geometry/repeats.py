@@ -1,8 +1,16 @@
 """The moment of a later revolution that partners a reference pass.
 
-OMRD is the criterion of Hu, Li, Dong and Long, "Optimal Data Acquisition and Height Retrieval in
-Repeat-Track Geosynchronous SAR Interferometry": the moment at which the two spectra have no shift
-along the ground direction of constant range.
+Each criterion is the root in time t of one function of the satellite's Earth-fixed position s and velocity v,
+and the unit line of sight u. The subscript 0 marks the reference.
+
+    closest approach                            (s(t) − s₀)·v(t) = 0
+    zero Doppler centroid (ZDC)                 u(t)·v(t) = 0
+    minimal rotation-induced decorrelation      (u(t) − u₀)·e₂ = 0
+
+The last is OMRD: e₂ is the reference's ground direction of constant range, so the two spectra have no shift in
+azimuth, and the rotation coherence is one. That is the maximum sought by equation 18 of Hu, Li, Dong and Long,
+"Optimal Data Acquisition and Height Retrieval in Repeat-Track Geosynchronous SAR Interferometry", found here from
+the vectors and not from their equations 9 to 12. ZDC and OMRD take the root nearest to the closest approach.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,17 +31,32 @@ Condition = Callable[[View], Array]
 
 # How far to look for a root, in revolutions. A figure-eight track meets itself again after a half.
 _APPROACH_REACH = 1 / 8
-_PARTNER_REACH = 1 / 24
+_PARTNER_REACH = 1 / 24  # an hour either side of the closest approach; wider admits partners with other geometry
+_SEARCH_MARGIN = 600  # s beyond a span or an end of the orbit, so that a root at its very edge is still bracketed
+# A root is bracketed among even samples, the bracket is cut into 32 three times, and a secant ends the search.
+_COARSE_SAMPLES = 181  # about two minutes apart in the widest search of a day's orbit; closer roots can be missed
+_FINE_SAMPLES, _REFINEMENTS = 33, 3
 
 _NAMES = {"closest": "closest approach", "omrd": "OMRD moment", "zdc": "zero-Doppler moment"}
 
 
 def select_passes(survey: Survey, time: Instant, revolutions: Sequence[int], method: str = "omrd") -> list[Instant]:
-    """The reference's time, then a partner for each count of revolutions after it.
+    """The centres of a reference pass and of its interferometric partners in other revolutions.
 
-    `method` is "omrd", "closest" (approach to the reference position) or "zdc", which puts every pass at
-    zero Doppler, the reference too. Revolutions without a partner are left out with a warning, and if
-    none has one that is an error.
+    Revolutions without a partner are left out with a warning. It is an error if none has one, or if one lies
+    outside the orbit.
+
+    Parameters
+    ----------
+    survey : the orbit, the site and the radar
+    time : the centre of the reference pass, from which the site must have 2-D resolution
+    revolutions : for each partner, how many after the reference; sidereal days for a geosynchronous orbit
+    method : "omrd" for no spectral shift in azimuth, and so no decorrelation by rotation; "closest" for the closest
+        approach to the reference position; "zdc" for zero Doppler in every pass, which moves the reference too
+
+    Returns
+    -------
+    times : the reference's, then the partners' in the order of `revolutions`
     """
     if method not in _NAMES:
         raise GeosarError(f"the method {method!r} is not one of {', '.join(_NAMES)}")
@@ -44,7 +67,7 @@ def select_passes(survey: Survey, time: Instant, revolutions: Sequence[int], met
     reference = survey.view(time)
     reference.require_imaging(time)
 
-    def receding(view: View) -> Array:
+    def separation_rate(view: View) -> Array:
         return dot(view.state.position - reference.state.position, view.state.velocity)
 
     def azimuth_shift(view: View) -> Array:
@@ -52,9 +75,9 @@ def select_passes(survey: Survey, time: Instant, revolutions: Sequence[int], met
 
     def partner(count: int) -> Instant:
         guess = time + count * period
-        if not survey.orbit.start - 600 <= guess <= survey.orbit.stop + 600:
+        if not survey.orbit.start - _SEARCH_MARGIN <= guess <= survey.orbit.stop + _SEARCH_MARGIN:
             survey.orbit.arc_at(guess)
-        roots = _roots(survey, receding, guess, period * _APPROACH_REACH)
+        roots = _roots(survey, separation_rate, guess, period * _APPROACH_REACH)
         distances = [norm(survey.orbit.state(root).position - reference.state.position) for root in roots]
         found = roots[int(np.argmin(distances))] if roots else None
         if found and method != "closest":
@@ -111,13 +134,13 @@ def _roots(survey: Survey, condition: Condition, near: Instant, reach: float) ->
         first, last = (max(own[0], centre - reach), min(arc.time[arc.own.stop - (not arc.trail)], centre + reach))
         if first >= last:
             continue
-        first, last = max(first - 600, arc.time[0]), min(last + 600, arc.time[-1])
-        seconds = np.linspace(first, last, 181)
+        first, last = max(first - _SEARCH_MARGIN, arc.time[0]), min(last + _SEARCH_MARGIN, arc.time[-1])
+        seconds = np.linspace(first, last, _COARSE_SAMPLES)
         signs = condition(survey.view_from(arc.at(seconds))) > 0
         for k in np.flatnonzero(signs[1:] != signs[:-1]):
             low, high = seconds[k : k + 2]
-            for _ in range(3):
-                finer = np.linspace(low, high, 33)
+            for _ in range(_REFINEMENTS):
+                finer = np.linspace(low, high, _FINE_SAMPLES)
                 values = condition(survey.view_from(arc.at(finer)))
                 step = int(np.argmax((values[1:] > 0) != signs[k]))
                 low, high = finer[step : step + 2]
@@ -129,12 +152,12 @@ def _roots(survey: Survey, condition: Condition, near: Instant, reach: float) ->
 
 
 def across_sight(antennas: Array, site: Place) -> Array:
-    """The level direction of constant range at a site, for a transmitter and a receiver (2, 3)."""
+    """e₂ = unit(up × (u_tx + u_rx)), the ground direction of constant range at a site, for ITRF `antennas` (2, 3)."""
     return unit(np.cross(local_axes(site.position)[2], unit(antennas - site.position).sum(axis=0)))
 
 
 def omrd_in_recording(track: Track, site: Place, across: Array) -> Instant:
-    """The moment of a recording at which it has that direction of constant range, as its reference has."""
+    """The OMRD moment within a recording: where (u_tx + u_rx)·e₂ = 0, for the reference's e₂, `across` (3,)."""
     turn = (unit(track.tx_position - site.position) + unit(track.rx_position - site.position)) @ across
     if not (crossings := np.flatnonzero(np.diff(turn > 0))).size:
         with np.errstate(divide="ignore", invalid="ignore"):

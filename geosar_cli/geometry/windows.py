@@ -1,4 +1,7 @@
-"""Tapers that trade resolution for lower sidelobes."""
+"""Tapers that trade resolution for lower sidelobes.
+
+w(x) = Σ a_k·cos(2πkx) / a₀, where x is the fraction of the band or the aperture from its centre, −½ to ½.
+"""
 
 import numpy as np
 
