@@ -1,4 +1,17 @@
-"""Accelerations in GCRF: EGM96 to degree and order 12, the Sun, the Moon and solar pressure."""
+"""Accelerations in GCRF: EGM96 to degree and order 12, the Sun, the Moon and solar pressure.
+
+For a satellite at r, and the Sun and the Moon at s, all (3,) in metres from the Earth's centre, in m/s²:
+
+    geopotential     ∇U,  U = (GM/R)·Re Σ (C_nm − j·S_nm)·V_nm,  V_nm = (R/|r|)^(n+1)·P_nm(sin φ)·exp(jmλ)
+    third body       GM_body·((s − r)/|s − r|³ − s/|s|³)
+    solar pressure   −ν·P·AU²·(Cr·A/m)·(s − r)/|s − r|³
+
+φ and λ are the geocentric latitude and longitude in ITRF. P is the pressure at one astronomical unit, on a sphere
+(the cannonball model), and ν the sunlit fraction in a conical shadow. There is no drag, tide or thrust.
+
+The surroundings are what depends on time alone: the Sun, the Moon and the Earth's orientation. They are tabulated
+once, as (time, 18), and interpolated by cubics.
+"""
 
 import math
 from functools import cache
@@ -13,16 +26,17 @@ from geosar_cli.orbit.time import DAY, Instant
 from geosar_cli.runtime.jit import inline, kernel
 from geosar_cli.runtime.tiles import Array
 
-DEGREE = 12
-SURROUNDINGS_STEP = 7200.0  # s
+DEGREE = 12  # each degree is weaker by R/r, which is 0.15 at geosynchronous height; a low orbit would need more
+SURROUNDINGS_STEP = 7200.0  # s; the Moon moves about 1° in it, which a cubic follows to metres
 
-_GM_SUN = 1.32712440041e20
-_GM_MOON = 4.9028001e12
-_SUN_RADIUS = 6.957e8
-_ASTRONOMICAL_UNIT = 1.495978707e11
+_GM_SUN = 1.32712440041e20  # m³/s²
+_GM_MOON = 4.9028001e12  # m³/s²
+_SUN_RADIUS = 6.957e8  # m
+_ASTRONOMICAL_UNIT = 1.495978707e11  # m
 _SOLAR_PRESSURE = 1361.0 / 299792458.0  # N/m² at one astronomical unit
 
-# Columns of the table of surroundings.
+# First columns in the table of surroundings: GCRF positions (m), the precession-nutation matrix by rows, the pole's
+# x and y in ITRF (rad), and the Earth rotation angle (rad).
 _SUN, _MOON, _PRECESSION, _POLE, _ANGLE, COLUMNS = 0, 3, 6, 15, 17, 18
 
 
@@ -47,7 +61,7 @@ def surroundings(epoch: Instant, first: float, last: float) -> tuple[float, Arra
     def sun(at: Array) -> Array:
         return -erfa.ufunc.epv00(*frames.julian_date(epoch, at))[0]["p"]
 
-    table[:, _SUN:_MOON] = frames.slowly(sun, seconds, 2 * DAY) * _ASTRONOMICAL_UNIT
+    table[:, _SUN:_MOON] = frames.interpolated(sun, seconds, 2 * DAY) * _ASTRONOMICAL_UNIT
     table[:, _MOON:_PRECESSION] = erfa.moon98(*frames.julian_date(epoch, seconds))["p"] * _ASTRONOMICAL_UNIT
     table[:, _PRECESSION:_POLE] = frames.precession_nutation(epoch, seconds).reshape(-1, 9)
     table[:, _POLE:_ANGLE] = frames.polar_motion(epoch, seconds)[:, :2, 2]
@@ -57,7 +71,7 @@ def surroundings(epoch: Instant, first: float, last: float) -> tuple[float, Arra
 
 @kernel
 def look_up(table: Array, seconds: float, row: Array) -> None:
-    """Fill `row` with the surroundings, `seconds` after the table's start."""
+    """Fill `row` with the surroundings, `seconds` after the table's start, by cubic Lagrange interpolation."""
     index = int(seconds / SURROUNDINGS_STEP)
     s = seconds / SURROUNDINGS_STEP - index
     a, b = -s * (s - 1) * (s - 2) / 6, (s + 1) * (s - 1) * (s - 2) / 2
@@ -72,19 +86,20 @@ def accelerate(
 ) -> None:
     """Write the acceleration to `out`. `work` is complex scratch space, two wider than `coefficients`."""
     x, y, z = position[0], position[1], position[2]
+    # Into ITRF, with x + jy as one number: precession and nutation, the Earth's rotation, then polar motion.
     q = row[_PRECESSION:_POLE]
     spin = complex(math.cos(row[_ANGLE]), -math.sin(row[_ANGLE]))
-    tilt = complex(row[_POLE], row[_POLE + 1])
-    flat = complex(q[0] * x + q[1] * y + q[2] * z, q[3] * x + q[4] * y + q[5] * z) * spin
+    pole = complex(row[_POLE], row[_POLE + 1])
+    equatorial = complex(q[0] * x + q[1] * y + q[2] * z, q[3] * x + q[4] * y + q[5] * z) * spin
     up = q[6] * x + q[7] * y + q[8] * z
     # Polar motion is microradians, so its matrix is taken to first order.
-    flat, up = _gravity(flat + tilt * up, up - (flat * tilt.conjugate()).real, coefficients, work)
-    flat, up = (flat - tilt * up) * spin.conjugate(), up + (flat * tilt.conjugate()).real
+    equatorial, up = _gravity(equatorial + pole * up, up - (equatorial * pole.conjugate()).real, coefficients, work)
+    equatorial, up = (equatorial - pole * up) * spin.conjugate(), up + (equatorial * pole.conjugate()).real
     for k in range(3):
-        out[k] = q[k] * flat.real + q[3 + k] * flat.imag + q[6 + k] * up
+        out[k] = q[k] * equatorial.real + q[3 + k] * equatorial.imag + q[6 + k] * up
 
-    push = _SOLAR_PRESSURE * _ASTRONOMICAL_UNIT**2 * cr_area_to_mass * sunlit_fraction(position, row)
-    for body, gm, repulsion in ((_SUN, _GM_SUN, push), (_MOON, _GM_MOON, 0.0)):
+    radiation = _SOLAR_PRESSURE * _ASTRONOMICAL_UNIT**2 * cr_area_to_mass * sunlit_fraction(position, row)
+    for body, gm, repulsion in ((_SUN, _GM_SUN, radiation), (_MOON, _GM_MOON, 0.0)):
         direct = (gm - repulsion) / _norm(row[body] - x, row[body + 1] - y, row[body + 2] - z) ** 3
         on_earth = gm / _norm(row[body], row[body + 1], row[body + 2]) ** 3
         for k in range(3):
@@ -101,6 +116,7 @@ def sunlit_fraction(position: Array, row: Array) -> float:
         return 1.0
     if apart <= abs(earth - sun):
         return max(0.0, 1 - (earth / sun) ** 2)
+    # In the penumbra: the area in which two circles overlap, with their common chord so far from the Sun's centre.
     chord = (apart**2 + sun**2 - earth**2) / (2 * apart)
     half_height = math.sqrt(max(sun**2 - chord**2, 0.0))
     lens = sun**2 * math.atan2(half_height, chord) + earth**2 * math.atan2(half_height, apart - chord)
@@ -122,25 +138,25 @@ def _norm(x: float, y: float, z: float) -> float:
 
 
 @inline
-def _gravity(flat: complex, up: float, coefficients: Array, harmonics: Array) -> tuple[complex, float]:
-    """Cunningham's recursion for the solid harmonics, with x + jy as one number."""
-    scale = EARTH_RADIUS / (flat.real**2 + flat.imag**2 + up**2)
-    flat, up, shrink = flat * scale, up * scale, EARTH_RADIUS * scale
+def _gravity(equatorial: complex, up: float, coefficients: Array, harmonics: Array) -> tuple[complex, float]:
+    """∇U in ITRF, as x + jy and z, by Cunningham's recursion for the solid harmonics V_nm."""
+    scale = EARTH_RADIUS / (equatorial.real**2 + equatorial.imag**2 + up**2)
+    equatorial, up, shrink = equatorial * scale, up * scale, EARTH_RADIUS * scale
     harmonics[0, 0] = math.sqrt(shrink)
     for n in range(1, DEGREE + 2):
-        harmonics[n, n] = (2 * n - 1) * flat * harmonics[n - 1, n - 1]
+        harmonics[n, n] = (2 * n - 1) * equatorial * harmonics[n - 1, n - 1]
         harmonics[n, n - 1] = (2 * n - 1) * up * harmonics[n - 1, n - 1]
         for m in range(n - 1):
             share = 1 / (n - m)
             near, far = (2 * n - 1) * up * share, (n + m - 1) * shrink * share
             harmonics[n, m] = near * harmonics[n - 1, m] - far * harmonics[n - 2, m]
-    sideways, upwards = 0j, 0.0
+    equatorial_pull, axial_pull = 0j, 0.0
     for n in range(DEGREE, -1, -1):
-        sideways -= coefficients[n, 0] * harmonics[n + 1, 1]
-        upwards -= (n + 1) * (coefficients[n, 0] * harmonics[n + 1, 0]).real
+        equatorial_pull -= coefficients[n, 0] * harmonics[n + 1, 1]
+        axial_pull -= (n + 1) * (coefficients[n, 0] * harmonics[n + 1, 0]).real
         for m in range(1, n + 1):
             c = coefficients[n, m]
             lower = (n - m + 2) * (n - m + 1) * (c * harmonics[n + 1, m - 1]).conjugate()
-            sideways += 0.5 * (lower - c * harmonics[n + 1, m + 1])
-            upwards -= (n - m + 1) * (c * harmonics[n + 1, m]).real
-    return sideways * (GM / EARTH_RADIUS**2), upwards * (GM / EARTH_RADIUS**2)
+            equatorial_pull += 0.5 * (lower - c * harmonics[n + 1, m + 1])
+            axial_pull -= (n - m + 1) * (c * harmonics[n + 1, m]).real
+    return equatorial_pull * (GM / EARTH_RADIUS**2), axial_pull * (GM / EARTH_RADIUS**2)

@@ -1,6 +1,11 @@
 """The Earth's orientation after the IERS Conventions 2010, and states turned between frames.
 
-Times are an `Instant` and seconds after it. Sub-daily tidal terms and the celestial pole offsets are
+    r_ITRF = M·r_GCRF,  v_ITRF = M·v_GCRF + (dM/dt)·r_GCRF,  M = W·R₃(θ)·Q
+
+Q is precession and nutation (IAU 2006/2000A), θ the Earth rotation angle at UT1, and W polar motion. From TEME,
+M = W·R₃(GMST of 1982). Positions (m) and velocities (m/s) are (n, 3), and matrices (n, 3, 3).
+
+Times are an `Instant` and (n,) seconds after it. Sub-daily tidal terms and the celestial pole offsets are
 left out; they amount to a decimetre at geosynchronous height.
 """
 
@@ -64,12 +69,13 @@ def sidereal_angle(epoch: Instant) -> float:
 
 
 def universal_time(epoch: Instant, seconds: Array) -> JulianDate:
+    """A two-part Julian date in UT1."""
     return julian_date(epoch, seconds, _orientation(epoch, seconds)[:, 2])
 
 
 def precession_nutation(epoch: Instant, seconds: Array) -> Array:
     """Matrices from GCRF to the celestial intermediate frame."""
-    pole = slowly(lambda at: np.stack(erfa.xys06a(*julian_date(epoch, at)), axis=-1), seconds, DAY / 2)
+    pole = interpolated(lambda at: np.stack(erfa.xys06a(*julian_date(epoch, at)), axis=-1), seconds, DAY / 2)
     return erfa.c2ixys(*pole.T)
 
 
@@ -79,8 +85,8 @@ def polar_motion(epoch: Instant, seconds: Array) -> Array:
     return erfa.pom00(x, y, erfa.sp00(*julian_date(epoch, seconds)))
 
 
-def slowly(function: Callable[[Array], Array], at: Array, step: float) -> Array:
-    """A costly, slowly changing vector function from a lattice of its values, without kinks."""
+def interpolated(function: Callable[[Array], Array], at: Array, step: float) -> Array:
+    """A costly, slowly changing function (n, k), by cubic Hermite interpolation between multiples of `step`."""
     index = np.floor(at / step)
     nodes = np.unique(np.unique(index)[:, None] + np.arange(-2, 4))
     values = function(nodes * step)
@@ -99,6 +105,7 @@ def _rotation_and_rate(frame: str, epoch: Instant, seconds: Array) -> tuple[Arra
     step = 10.0
     around = (np.array([-step, 0, step])[:, None] + seconds).ravel()
     before, now, after = _rotation(frame, epoch, around).reshape(3, -1, 3, 3)
+    # A central difference over 2·sin(ω·step)/ω, in place of 2·step, is exact for a rotation at the Earth's rate ω.
     return now, (after - before) * (EARTH_RATE / (2 * np.sin(EARTH_RATE * step)))
 
 
@@ -122,7 +129,7 @@ def _orientation(epoch: Instant, seconds: Array) -> Array:
             f"the Earth-orientation table covers {first} to {last}, and its nearest values are held beyond "
             "that, which can misplace the satellite by 3 km; upgrading astropy-iers-data brings newer ones"
         )
-    return slowly(lambda day: table[np.clip(day.astype(int), 0, len(table) - 1)], days, 1.0)
+    return interpolated(lambda day: table[np.clip(day.astype(int), 0, len(table) - 1)], days, 1.0)
 
 
 @cache

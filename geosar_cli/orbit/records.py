@@ -1,4 +1,14 @@
-"""Orbits from tabulated states: joined where they are continuous, broken where they are not."""
+"""Orbits from tabulated states: joined where they are continuous, broken where they are not.
+
+An arc ends at a gap, which is a step in time well beyond its neighbours, or at a jump. To find jumps, a polynomial
+through the eight records on one side of each step is extrapolated to the second record on the other. With θ the
+widest angle of orbit between records nearby, and r the radius, a step is a jump if both sides miss by more than
+
+    max(100 m, 30·median miss) + ½·r·(3θ)⁸
+
+and no step within two records misses by more. The first term allows for noise. The second allows for the
+polynomial's own error, which goes as θ⁸; its factors are empirical, and trade missed burns for false breaks.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,13 +22,20 @@ from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array
 
-_SAME_TIME = 1e-6  # s
+_SAME_TIME = 1e-6  # s; the satellite moves millimetres in it
+_SAME_POSITION, _SAME_VELOCITY = 0.01, 1e-5  # m and m/s; allows for the rounding of a state that is written twice
 _SMALLEST_JUMP = 100.0  # m; daily precise orbits of geostationary satellites disagree by tens of metres
+_JUMP_OVER_MEDIAN = 30  # empirical: lower finds smaller burns, and breaks a noisy table more often
+_MISSED_RECORD = 1.5  # steps: halfway between the usual step and one that misses a record
+_UNEVEN_GAP = 4  # times the neighbouring steps; empirical: lower would break a table whose step merely varies
+# Radii (m) outside these betray a wrong unit: just under the poles, and past the Earth's Hill sphere of 1.5e9.
+_NEAREST, _FARTHEST = 0.99 * EARTH_RADIUS, 2e9
+_SPARSE_ANGLE = 0.35  # rad of orbit between records, 20°, past which it warns; the error between goes as its 8th power
 
 
 @dataclass(frozen=True)
 class Records:
-    """States (m, m/s) in one frame, `time` seconds after `epoch`.
+    """States in one frame: `position` (n, 3) in m and `velocity` (n, 3) in m/s, `time` (n,) seconds after `epoch`.
 
     `after_break` says that the file forbids interpolation back to the records before these.
     """
@@ -76,7 +93,7 @@ def _earth_fixed_table(block: Records, epoch: Instant) -> Array:
     if (backwards := np.flatnonzero(np.diff(time) < _SAME_TIME)).size:
         raise GeosarError(f"the records do not go forward in time at {epoch + time[backwards[0] + 1]}")
     radius = np.linalg.norm(block.position, axis=1)
-    if (strays := np.flatnonzero(~((radius > 0.99 * EARTH_RADIUS) & (radius < 2e9)))).size:
+    if (strays := np.flatnonzero(~((radius > _NEAREST) & (radius < _FARTHEST)))).size:
         raise GeosarError(
             f"the record of {epoch + time[strays[0]]} lies {radius[strays[0]] / 1e3:.6g} km from the Earth's "
             "centre, which is no Earth orbit; check its units"
@@ -87,7 +104,7 @@ def _earth_fixed_table(block: Records, epoch: Instant) -> Array:
 
 def _continues(last: Array, first: Array) -> bool:
     """Whether two rows are one state written twice."""
-    return bool(np.all(abs(last - first) < [_SAME_TIME] + [0.01] * 3 + [1e-5] * 3))
+    return bool(np.all(abs(last - first) < [_SAME_TIME] + [_SAME_POSITION] * 3 + [_SAME_VELOCITY] * 3))
 
 
 def _smooth_pieces(table: Array) -> Iterator[Array]:
@@ -103,28 +120,30 @@ def _gaps(steps: Array) -> Array:
     near = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, mode="reflect"), 7)
     around = np.maximum(np.median(near[:, :3], axis=1), np.median(near[:, 4:], axis=1))
     even = np.allclose(steps / usual, np.round(steps / usual), atol=1e-3)
-    return np.flatnonzero(steps > (1.5 * np.minimum(around, 4 * usual) if even else 4 * around))
+    return np.flatnonzero(
+        steps > (_MISSED_RECORD * np.minimum(around, _UNEVEN_GAP * usual) if even else _UNEVEN_GAP * around)
+    )
 
 
 def _jumps(time: Array, position: Array) -> Array:
     """Steps across which neither side predicts the other: burns that the file does not mark."""
     count = len(time)
-    if count < 18:
+    if count < 18:  # eight records on each side of a step, and three steps to compare
         return np.array([], int)
     steps = np.arange(7, count - 8)
     # Two records ahead, since a burn on a record leaves the very next one in place when looking back.
-    forward = _miss(time, position, steps - np.arange(8)[:, None], steps + 2)
-    backward = _miss(time, position, steps + 1 + np.arange(8)[:, None], steps - 1)
+    forward = _extrapolation_error(time, position, steps - np.arange(8)[:, None], steps + 2)
+    backward = _extrapolation_error(time, position, steps + 1 + np.arange(8)[:, None], steps - 1)
     miss = np.minimum(forward, backward)
     radius = np.linalg.norm(position, axis=1)
     angle = np.diff(time) * np.sqrt(GM / radius[1:] ** 3)
     widest = np.lib.stride_tricks.sliding_window_view(angle, 15).max(axis=1)
-    limit = np.maximum(_SMALLEST_JUMP, 30 * np.median(miss)) + 0.5 * radius[steps] * (3 * widest) ** 8
+    limit = np.maximum(_SMALLEST_JUMP, _JUMP_OVER_MEDIAN * np.median(miss)) + 0.5 * radius[steps] * (3 * widest) ** 8
     peak = np.lib.stride_tricks.sliding_window_view(np.pad(miss, 2), 5).argmax(axis=1) == 2
     return steps[peak & (miss > limit)]
 
 
-def _miss(time: Array, position: Array, known: Array, wanted: Array) -> Array:
+def _extrapolation_error(time: Array, position: Array, known: Array, wanted: Array) -> Array:
     """How far the polynomial through the `known` records of each column passes from the `wanted` one."""
     predicted = np.zeros((len(wanted), 3))
     for k, record in enumerate(known):
@@ -137,14 +156,14 @@ def _beginning(earlier: list[Arc], time: Array) -> str:
     if not earlier:
         return "start"
     steps = np.concatenate([np.diff(earlier[-1].time[-3:]), np.diff(time[:3])])
-    return "manoeuvre" if time[0] - earlier[-1].time[-1] <= 1.5 * steps.max(initial=0) else "gap"
+    return "manoeuvre" if time[0] - earlier[-1].time[-1] <= _MISSED_RECORD * steps.max(initial=0) else "gap"
 
 
 def _warn_if_sparse(arcs: list[Arc]) -> None:
     widest = max(
         (np.diff(arc.time) * np.sqrt(GM / np.linalg.norm(arc.position[1:], axis=1) ** 3)).max(initial=0) for arc in arcs
     )
-    if widest > 0.35:
+    if widest > _SPARSE_ANGLE:
         warn(
             f"records lie up to {np.degrees(widest):.0f}° of the orbit apart, too far for accurate positions "
             "between them; --fit fills them in from the forces"

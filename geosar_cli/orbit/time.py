@@ -1,4 +1,8 @@
-"""Instants on the uniform atomic time scale, and their UTC names."""
+"""Instants on the uniform atomic time scale, TAI, and their UTC names.
+
+TAI = UTC + leap seconds = GPS + 19 s = BDT + 33 s = TT − 32.184 s. An instant is whole seconds and a fraction,
+since one float64 of seconds since 2000 resolves only 0.1 µs.
+"""
 
 import math
 import re
@@ -56,9 +60,15 @@ _DATES = [
 
 @dataclass(frozen=True, order=True)
 class Instant:
-    """A moment. Adding or subtracting uses elapsed SI seconds, so leap seconds count.
+    """A moment. Make one with `Instant.parse("2015-09-01T03:56:24Z")`.
 
-    Make one with `Instant.parse`. The fields are whole TAI seconds since 2000 and the rest.
+    Instants compare and sort. `instant + seconds` and `instant - seconds` are instants, and `later - earlier` is
+    seconds. All are elapsed SI seconds, so leap seconds count.
+
+    Parameters
+    ----------
+    whole : seconds since 2000-01-01T00:00:00 TAI
+    fraction : of a second more, from 0 to under 1
     """
 
     whole: int
@@ -66,7 +76,15 @@ class Instant:
 
     @classmethod
     def parse(cls, text: str, scale: str = "UTC") -> Self:
-        """Read ISO 8601, or another spelling whose meaning is certain. Without a zone it is in `scale`."""
+        """Read a time. One that is none, or whose day and month could be swapped, raises a GeosarError.
+
+        Parameters
+        ----------
+        text : ISO 8601, or another spelling whose meaning is certain, such as "1 Sep 2015 03:56" or "2015-244".
+            A date alone is its midnight, and a zone such as +08:00 is taken off
+        scale : of the clock, even if the text ends in Z: UTC, TAI, TT, TDT, TDB, or a navigation system's GPS, GAL,
+            BDT, GLO, QZS or IRN
+        """
         spelled = " ".join(text.lower().split())
         for pattern in _DATES:
             if (day := pattern.match(spelled)) and (clock := _CLOCK.fullmatch(spelled, day.end())):
@@ -80,7 +98,15 @@ class Instant:
 
     @classmethod
     def from_calendar(cls, day: date, seconds: float, scale: str = "UTC", zone: int = 0) -> Self:
-        """The moment at which a clock of `scale`, set `zone` seconds ahead, shows `seconds` of `day`."""
+        """The moment at which a clock shows a date and a time of day.
+
+        Parameters
+        ----------
+        day : the date on that clock
+        seconds : since its midnight; 86,400 or more during a leap second
+        scale : of the clock, one of those of `parse`
+        zone : seconds by which the clock is set ahead of its scale, such as 28800 for +08:00
+        """
         scale = scale.upper()
         days = (day - _ORIGIN).days
         if scale in _AHEAD_OF_UTC:
@@ -114,7 +140,12 @@ class Instant:
         return self.isoformat(3).replace(".000Z", "Z")
 
     def isoformat(self, decimals: int = 6) -> str:
-        """UTC, such as 2016-12-31T23:59:60.500000Z."""
+        """UTC in ISO 8601, such as 2016-12-31T23:59:60.500000Z.
+
+        Parameters
+        ----------
+        decimals : of the second, 0 or more, to which it is rounded
+        """
         carry, digits = divmod(round(self.fraction * 10**decimals), 10**decimals)
         day, seconds = Instant(self.whole + carry).calendar()
         minutes = min(int(seconds) // 60, 1439)
@@ -133,7 +164,7 @@ class Instant:
         return day, self.whole - days * 86400 - tai_minus_utc(days) + self.fraction
 
     def datetime(self) -> datetime:
-        """UTC without a zone; a leap second runs into the next day."""
+        """UTC as a `datetime` without a zone, to a microsecond; a leap second runs into the next day."""
         day, seconds = self.calendar()
         return datetime(day.year, day.month, day.day) + timedelta(seconds=seconds)
 
