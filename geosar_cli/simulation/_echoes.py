@@ -1,4 +1,15 @@
-"""The echoes of a scene."""
+"""The echoes of a scene.
+
+For scatterers of complex amplitude a_k at the two-way paths P_k (m), a pulse's echo at the delay τ is
+
+    s(τ) = Σ a_k·w(τ − P_k/c)·exp(−j2π·P_k/λ) + noise
+
+where w(t) is sinc(B·t), or the chirp exp(jπ·K·t²) within the pulse's length. Echoes are complex64 (pulse, sample).
+There is no antenna pattern or loss with range, so a target focuses to a_k.
+
+The signal power S in the image is σ⁰ times the area of a resolution cell, or without clutter the largest |a_k|².
+For N pulses sampled at f_s, white noise of variance S·N·(B/f_s)/SNR, filtered like an echo, focuses to S/SNR.
+"""
 
 import math
 
@@ -10,6 +21,7 @@ from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.radar_data import Echoes
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.geometry.track import Track
+from geosar_cli.geometry.view import SHORT_APERTURES
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.capacity import memory_budget
 from geosar_cli.runtime.messages import warn
@@ -20,18 +32,32 @@ from geosar_cli.simulation._recorder import Recorder
 from geosar_cli.simulation.scene import Scene
 from geosar_cli.simulation.schedule import Recording, schedule
 
+# Scatterers in a resolution cell, below which it warns. Empirical: with fewer, the image is separate points more
+# than it is speckle, and its amplitude is no longer Rayleigh.
+_FEWEST_IN_CELL = 0.7
+
 
 def simulate(
     survey: Survey, time: Instant, scene: Scene, *, recording: Recording | None = None, seed: int = 0
 ) -> Echoes:
-    """The echoes of a pass centred on `time`, computed a block of pulses at a time as they are read.
+    """The echoes of one pass over a scene.
 
-    `seed` drives the thermal noise, which differs from pass to pass even with the same seed.
+    Parameters
+    ----------
+    survey : the true orbit, the site that the receive window follows, the radar, and any fixed receiver
+    time : the centre of the pass; the satellite must stay above the site's horizon throughout
+    scene : the ground, its targets and the atmosphere; it needs backscatter or targets
+    recording : the pulses, sampling, noise and orbit error; by default one aperture of compressed, noiseless echoes
+    seed : of the thermal noise, which differs from pass to pass even with the same seed; the scene has its own
+
+    Returns
+    -------
+    echoes : complex64 (pulse, sample) with their track, computed a block of pulses at a time as they are read
     """
     radar, recording = survey.radar, recording or Recording()
     if scene.backscatter is None and not len(scene.targets):
         raise GeosarError("the scene is empty; give it backscatter_db, a backscatter map or targets")
-    if radar.aperture < survey.orbit.period(time) / 12:
+    if radar.aperture < survey.orbit.period(time) / SHORT_APERTURES:
         survey.view(time).require_imaging(time)
     for field, name in ((scene.terrain, "the DEM"), (scene.backscatter, "the backscatter map")):
         if isinstance(field, Raster):
@@ -44,7 +70,7 @@ def simulate(
     chirp_rate = radar.bandwidth / recording.pulse_duration if recording.pulse_duration else 0.0
 
     cell_area = _cell_area(survey, track)
-    if scene.backscatter is not None and cell_area < 0.7 * ground.spacing**2:
+    if scene.backscatter is not None and cell_area < _FEWEST_IN_CELL * ground.spacing**2:
         warn(
             f"scatterers {ground.spacing:.3g} m apart are too few for full speckle in a resolution cell of "
             f"{cell_area:.3g} m²; set a smaller scatterer_spacing_m"
@@ -55,10 +81,11 @@ def simulate(
         # The pulse's filter multiplies the power of white noise by the sample rate over the bandwidth.
         noise = math.sqrt(signal * len(track) * radar.bandwidth / sample_rate) * 10 ** (-recording.snr_db / 20)
 
-    maker = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed)
+    recorder = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed)
+    # A block of complex64 takes at most a quarter of the memory, and every worker gets one.
     block = max(64, min(int(memory_budget() / 4 / (8 * samples)), math.ceil(len(track) / worker_count())))
     tile = (math.ceil(len(track) / math.ceil(len(track) / block)), samples)
-    echo = tiled((len(track), samples), tile, maker.record, echo=np.complex64)["echo"]
+    echo = tiled((len(track), samples), tile, recorder.record, echo=np.complex64)["echo"]
     if recording.orbit_error:
         track = recording.orbit_error.believed(survey, track)
     return Echoes(
@@ -74,7 +101,11 @@ def simulate(
 
 
 def _cell_area(survey: Survey, track: Track) -> float:
-    """Square metres of level ground that add their power to one pixel, when all the pulses are focused."""
+    """Square metres of level ground that add their power to one pixel, when all the pulses are focused.
+
+    It is one over the area of the spectrum: that of one aperture, averaged along the track, times the apertures
+    in the recording.
+    """
     offsets = np.linspace(track.time[0], track.time[-1], 33) - (track.centre - track.epoch)
     swept = survey.view(track.centre, offsets).spectrum.area.mean()
     return float(survey.radar.aperture / (swept * np.ptp(track.time) * len(track) / (len(track) - 1)))

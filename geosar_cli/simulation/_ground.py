@@ -1,6 +1,10 @@
 """The ground as scatterers: one in each cell of a lattice, at a random place and of random amplitude.
 
-Nothing about them depends on the pass, so decorrelation comes from the geometry alone. Their places
+A scatterer lies uniformly within its cell, on the bilinear surface through the four corners. Its amplitude is
+√(σ⁰·A)·g, with A the cell's sloping area in m² and g circular Gaussian of mean power one. σ⁰ does not vary with
+the local incidence, but is zero in shadow.
+
+Nothing else about them depends on the pass, so decorrelation comes from the geometry alone. Their places
 are random because a regular lattice would correlate again at large baselines.
 """
 
@@ -22,12 +26,16 @@ from geosar_cli.simulation._random import gaussian, uniform
 from geosar_cli.simulation.scene import Scene, on_grid
 
 _MARGIN_CELLS = 12  # slant resolutions of ground around the grid, so that its edge pixels have neighbours
-_LONGEST_SHADOW = 4096  # lattice steps
+_LONGEST_SHADOW = 4096  # lattice steps; bounds the terrain that is read for a tile at grazing incidence
+# The default lattice step at most, in slant resolutions: the ground range resolution at 53° of incidence. A finer
+# one gives fuller speckle, for work that grows as its inverse square.
+_SPACING_CELLS = 1.25
+_SPACING_SLACK = 0.01  # lattice steps, so that the map's scale error does not add a step to each pixel
 
 
 @dataclass(frozen=True)
 class Scatterers:
-    """ITRF `points` (3, n) with complex `amplitude`, and the number of the lattice cell that each is in."""
+    """ITRF `points` (3, n) in m, their complex `amplitude` (n,), and the number (n,) of each one's lattice cell."""
 
     points: Array
     amplitude: Array
@@ -35,10 +43,12 @@ class Scatterers:
 
 
 class Ground:
+    """A scene's lattice, which divides its pixels evenly, with the height (m) and σ⁰ at each node."""
+
     def __init__(self, scene: Scene, bandwidth: float) -> None:
         slant_resolution = LIGHT_SPEED / (2 * bandwidth)
         pixel = max(scene.grid.spacing())
-        factor = math.ceil(pixel / (scene.scatterer_spacing or 1.25 * slant_resolution) - 0.01)
+        factor = math.ceil(pixel / (scene.scatterer_spacing or _SPACING_CELLS * slant_resolution) - _SPACING_SLACK)
         limits.SCATTERERS.check(
             math.prod(scene.grid.shape) * factor**2, "the scene", "shrink it or set scatterer_spacing_m"
         )
@@ -117,12 +127,16 @@ class Ground:
         # Turned so that the radar lies toward the first row, and a little toward the first column.
         turn = (slice(None, None, -1 if down > 0 else 1), slice(None, None, -1 if right > 0 else 1))
         views = [each[turn] if abs(down) >= abs(right) else each[turn].T for each in (height, hidden)]
-        _sweep(views[0], views[1], min(abs(down), abs(right)) / major, rise / major)
+        _cast_shadow(views[0], views[1], min(abs(down), abs(right)) / major, rise / major)
         return hidden[inside(nodes, (rows, columns))]
 
 
-def _sweep(height: Array, hidden: Array, sideways: float, drop: float) -> None:
-    """Carry the top of the shadow from row to row: it falls by `drop`, and slides by `sideways` columns."""
+def _cast_shadow(height: Array, hidden: Array, sideways: float, drop: float) -> None:
+    """Mark as `hidden` the nodes of `height` (rows, columns), in m, that a radar beyond the first row cannot see.
+
+    The top of the shadow is carried from row to row: top = max(previous top − drop, ground). The ray falls by
+    `drop` metres a row, and slides by `sideways` columns, 0 to 1.
+    """
     floor = float(np.nan_to_num(np.fmin.reduce(height, axis=None))) - 1
     top = np.full(height.shape[1], floor)
     for row, ground in enumerate(np.nan_to_num(height, nan=floor)):
@@ -158,6 +172,7 @@ def _scatter(
                 right[k] = b - a + s * (d - c - b + a)
                 down[k] = c - a + t * (d - c - b + a)
                 points[k, row, column] = a + s * (c - a) + t * right[k]
+            # The cell's area is |down × right| = √(|down|²·|right|² − (down·right)²).
             skew = down[0] * right[0] + down[1] * right[1] + down[2] * right[2]
             lengths = (down[0] ** 2 + down[1] ** 2 + down[2] ** 2) * (right[0] ** 2 + right[1] ** 2 + right[2] ** 2)
             mean = power[row + int(s > 0.5), column + int(t > 0.5)] * math.sqrt(lengths - skew**2)

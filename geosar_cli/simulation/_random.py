@@ -1,6 +1,7 @@
 """Random numbers addressed by a counter, so that tiles and threads cannot change them.
 
-A `seed` and a `stream` choose a SplitMix64 sequence, and `index` a place in it.
+A `seed` and a `stream` choose a SplitMix64 sequence, and `index` a place in it. Its 64 bits make two uniform
+numbers u and v, and those a circular Gaussian one by the Box–Muller transform, √(−ln u)·exp(j2πv).
 """
 
 import hashlib
@@ -37,7 +38,10 @@ def uniform(seed: int, stream: int, index: int) -> tuple[float, float]:
 
 @inline
 def _logarithm(x: float) -> np.float32:
-    """To 1e-7, for 0 < x ≤ 1, in arithmetic that vectorises where the library's does not."""
+    """ln x to 1e-7, for 0 < x ≤ 1, in arithmetic that vectorises where the library's does not.
+
+    With x = m·2^e and √½ ≤ m < √2, ln x = e·ln 2 + 2·artanh(s), where s = (m − 1)/(m + 1), by four terms of its series.
+    """
     bits = np.float32(x).view(np.int32) - np.int32(0x3F3504F3)  # the bits of √½
     mantissa = np.int32((bits & 0x007FFFFF) + 0x3F3504F3).view(np.float32)
     s = (mantissa - np.float32(1)) / (mantissa + np.float32(1))

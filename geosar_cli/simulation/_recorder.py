@@ -1,4 +1,13 @@
-"""A block of pulses: scatterers and targets, through the atmosphere, with noise, in the pulse's shape."""
+"""A block of pulses: scatterers and targets, through the atmosphere, with noise, in the pulse's shape.
+
+Each scatterer adds a band-limited impulse a·exp(−j2π·P/λ) at its two-way path P, by the adjoint of fast
+backprojection. Noise is added, and a filter gives both the pulse's shape. A block is complex64 (pulse, sample).
+
+The atmosphere comes in two parts. The site's own is a filter on each pulse, dispersion and all. What a scatterer
+has beyond that is a delay and a complex factor F at the carrier. For clutter it is evaluated at a few knots t_i:
+echo(t) = Σ h_i(t)·echo(t with F(t_i)), where the hat functions h_i interpolate linearly. The ground stands still
+during a pass, where it is at the pass's centre.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,13 +32,22 @@ from geosar_cli.simulation._waveforms import add_targets, pulse_response
 from geosar_cli.simulation.atmosphere import Delays, Sky
 from geosar_cli.simulation.scene import Scene
 
-_FEW_TARGETS = 64  # up to so many get their exact delay in every pulse
-_SKY_TOLERANCE = 0.01  # RMS, of the atmosphere's factor between two knots
-_MOST_KNOTS = 129
+_FEW_TARGETS = 64  # up to so many get their exact delay in every pulse, at a cost for each; more go the clutter's way
+_SKY_TOLERANCE = 0.01  # RMS error of the atmosphere's factor between knots: −40 dB, or 10 mrad
+_SKY_WARNING = 10  # tolerances: an error of −20 dB, with the most knots, is reported
+_MOST_KNOTS = 129  # bounds the time, since all the ground is projected once for each knot
+_PROBES = 48  # random points of the scene at which that error is measured
+_FILTER_PADDING = 64  # samples of zeros, into which the site's delay can shift an echo without wrapping round
 
 
 @dataclass(frozen=True)
 class Recorder:
+    """Makes the echoes of the pass centred on `time`, along its true `track`.
+
+    `sample_rate` is in Hz, and `chirp_rate` in Hz/s, or 0 for compressed echoes. `noise` is the RMS of a sample of
+    white noise before the pulse's filter.
+    """
+
     survey: Survey
     time: Instant
     scene: Scene
@@ -41,6 +59,7 @@ class Recorder:
     seed: int
 
     def record(self, window: Window) -> dict[str, Array]:
+        """The echoes of a window (pulses, samples), whose samples must start at 0."""
         pulses, samples = window[0], window[1].stop
         radar, scene, track = self.survey.radar, self.scene, self.track[pulses]
         step, fill = LIGHT_SPEED / self.sample_rate, radar.bandwidth / self.sample_rate
@@ -81,7 +100,8 @@ class Recorder:
                 _filter(
                     block,
                     shared.response(
-                        radar.wavelength, np.fft.fftfreq(fft.fast_length(samples + 64), 1 / self.sample_rate)
+                        radar.wavelength,
+                        np.fft.fftfreq(fft.fast_length(samples + _FILTER_PADDING), 1 / self.sample_rate),
                     ),
                 )
             if self.noise:
@@ -115,6 +135,7 @@ class Recorder:
             record[rows] += part * weights[rows, None]
 
     def _beyond_site(self, sky: Sky, points: Array, seconds: Array) -> Delays:
+        """The delays (moment, point) of points (n, 3), less those of the site."""
         return sky.delays(points, seconds).less(sky.delays(self.survey.site.position[None], seconds))
 
     @cached_property
@@ -123,14 +144,15 @@ class Recorder:
 
     @cached_property
     def _seconds(self) -> Array:
+        """Of each pulse, from the pass's centre."""
         return self.track.time - (self.time - self.track.epoch)
 
     @cached_property
     def _knots(self) -> Array:
-        """As few moments as follow the atmosphere's changes from place to place."""
+        """As few moments, in seconds from the pass's centre, as follow the atmosphere's changes from place to place."""
         assert self._sky
         lattice, wavelength = self.ground.lattice, self.survey.radar.wavelength
-        probes = lattice.position(*(np.random.default_rng(0).random((2, 48)) * np.array(lattice.shape)[:, None]))
+        probes = lattice.position(*(np.random.default_rng(0).random((2, _PROBES)) * np.array(lattice.shape)[:, None]))
         moments = np.linspace(self._seconds[0], self._seconds[-1], 4 * (_MOST_KNOTS - 1) + 1)
         factors = self._beyond_site(self._sky, probes, moments).factor(wavelength)
         for count in (1, 2, 3, 5, 9, 17, 33, 65, _MOST_KNOTS):
@@ -138,7 +160,7 @@ class Recorder:
             between = np.column_stack([np.interp(moments, moments[chosen], column[chosen]) for column in factors.T])
             if (error := np.sqrt(np.mean(abs(between - factors) ** 2))) < _SKY_TOLERANCE:
                 break
-        if error > 10 * _SKY_TOLERANCE:
+        if error > _SKY_WARNING * _SKY_TOLERANCE:
             warn(
                 f"the atmosphere changes faster than the simulator follows, and the clutter's echoes err by {error:.0%}"
             )
@@ -146,6 +168,7 @@ class Recorder:
 
 
 def _filter(block: Array, response: Array) -> None:
+    """Multiply the range spectrum of each pulse of `block` by `response`, in place, padded to that length."""
     spectra = np.zeros((len(block), response.shape[-1]), np.complex64)
     spectra[:, : block.shape[1]] = block
     fft.forward(spectra)

@@ -1,4 +1,8 @@
-"""The shape of an echo: in closed form for a few targets, and as a filter for many."""
+"""The shape of an echo: in closed form for a few targets, and as a filter for many.
+
+At t seconds from its centre, a compressed echo of bandwidth B is sinc(B·t) = sin(πBt)/(πBt). A linear FM chirp of
+rate K is exp(jπ·K·t²) for |t| ≤ B/(2|K|). Both have the magnitude one at the centre.
+"""
 
 import math
 
@@ -20,19 +24,20 @@ def pulse_response(samples: int, sample_rate: float, bandwidth: float, chirp_rat
 
 
 @kernel
-def add_targets(positions: Array, values: Array, fill: float, sweep: float, out: Array) -> None:
-    """Add echoes (pulse, target) centred at fractional samples.
+def add_targets(positions: Array, values: Array, fill: float, chirp_rate: float, out: Array) -> None:
+    """Add to `out` (pulse, sample) echoes of complex `values` centred at `positions`, both (pulse, target).
 
-    `fill` is the bandwidth, and `sweep` the chirp rate (0 for a sinc), with a sample as the unit of time.
+    A sample is the unit of time: `positions` are fractional samples, `fill` is B/f_s, and `chirp_rate` is K/f_s²,
+    or 0 for a sinc.
     """
     for pulse in range(len(out)):
         row = out[pulse]
         for target in range(positions.shape[1]):
             centre, value = positions[pulse, target], np.complex64(values[pulse, target])
-            if sweep:
-                half = fill / abs(sweep) / 2
+            if chirp_rate:
+                half = fill / abs(chirp_rate) / 2
                 for n in range(max(math.ceil(centre - half), 0), min(math.floor(centre + half) + 1, len(row))):
-                    row[n] += value * phasor(sweep * (n - centre) ** 2 / 2)
+                    row[n] += value * phasor(chirp_rate * (n - centre) ** 2 / 2)
             else:
                 for n in range(len(row)):
                     x = fill * (n - centre) + 1e-20

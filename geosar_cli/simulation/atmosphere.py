@@ -1,4 +1,20 @@
-"""The ionosphere and the troposphere: thin screens that drift over the scene, drawn afresh for each pass."""
+"""The ionosphere and the troposphere: thin screens that drift over the scene, drawn afresh for each pass.
+
+A ray of incidence θ pierces a shell at the height h above a sphere of radius R at the zenith angle z, where
+sin z = sin θ·R/(R + h). The mapping function is m = n/cos z, for the n legs that reach the satellite: 2, or 1
+with a receiver on the ground. At the pierce point, the metres added to the two-way path are
+
+    troposphere   T = m·(mean + turbulence)
+    ionosphere    I = m·K·TEC/f₀² + φ·λ/(2π),  TEC = mean + a₁·t + a₂·t² + … + variation
+
+with K = 40.308 m³/s², TEC in electrons/m², and the scintillation phase φ. An echo's spectrum at the frequency f
+is multiplied by A·exp(j2π·(I·f₀/f − T·f/f₀)/λ), where A is a Nakagami amplitude. So both delay the envelope, but
+the ionosphere advances the phase. Neither depends on the ground's height.
+
+In the 3-D motion paper, I is equation 18 (which has 40.28 for K), the polynomial equation 19, and A and φ
+equation 20. The turbulence has the k^(−11/3) of equation 26 of Chen, Chen, Li, Hu, Dong and Hobbs, "Improving 2-D
+Resolution in Geosynchronous SAR via Spatial Spectrum Synthesis: Method and Verification", with an outer scale.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,18 +31,32 @@ from geosar_cli.runtime.tiles import Array
 from geosar_cli.simulation._random import stream_of
 
 _DELAY_OF_TECU = 40.308e16  # metres of group delay, times hertz squared
-_EARTH_RADIUS = 6371e3
-_TROPOSPHERE_HEIGHT = 2000.0
+_EARTH_RADIUS = 6371e3  # m, the mean
+_TROPOSPHERE_HEIGHT = 2000.0  # m, of its screen: about the scale height of water vapour
+# Plane waves in a screen. More make it more nearly Gaussian and isotropic, and each costs a cosine at every point.
+_WAVES_AN_OCTAVE, _EXTRA_WAVES = 16, 8
+_GOLDEN_ANGLE = 0.381966  # turns from one wave's direction to the next, which spreads any run of them evenly
+# The turbulence's wavelengths run from 8 outer scales to 1/256 of one, which holds all but 1.3 % of its variance.
+_LONGEST_EDDY, _SHORTEST_EDDY_DIVISOR = 8, 256
 
 
 @dataclass(frozen=True)
 class Ionosphere:
-    """Vertical electron content in TECU, on a shell `height` metres up that drifts east at `drift` m/s.
+    """A thin shell of electrons, which delays the envelope and advances the phase, as one over frequency squared.
 
-    It is `mean`, plus `rates` (TECU per second, per second², ...) from the pass's centre, plus a smooth
-    screen of RMS `variation` with wavelengths near `scale`, plus irregularities from `irregularity_scale`
-    down to the Fresnel scale. Those give `scintillation` radians RMS of two-way phase, and a Nakagami
-    amplitude of index `s4`.
+    Its random screens are drawn afresh for each pass, from the scene's seed. A TECU is 1e16 electrons/m².
+
+    Parameters
+    ----------
+    mean : vertical total electron content at the pass's centre, TECU
+    rates : coefficients of t, t², … added to it, TECU/s, TECU/s², …, for t seconds from the pass's centre
+    variation : RMS of a smooth random screen of vertical content, TECU
+    scale : m; that screen's wavelengths run from this to twice this
+    scintillation : RMS of the two-way phase that irregularities add at the carrier, rad
+    s4 : scintillation index, the standard deviation of the echo's power over its mean; 0 for no fading
+    irregularity_scale : outer scale of the irregularities, m; they reach down to the Fresnel scale
+    drift : of the screens to the east, m/s
+    height : of the shell, m
     """
 
     mean: float = 0.0
@@ -42,9 +72,16 @@ class Ionosphere:
 
 @dataclass(frozen=True)
 class Troposphere:
-    """One-way zenith delay in metres: `mean`, plus Kolmogorov `turbulence` (RMS) within `outer_scale`.
+    """A thin layer 2 km up, which delays the envelope and the phase alike, whatever the ground's height.
 
-    The `wind` (m/s) carries it east.
+    Its turbulence is drawn afresh for each pass, from the scene's seed.
+
+    Parameters
+    ----------
+    mean : one-way zenith delay, m
+    turbulence : RMS of the one-way zenith delay about that, m, with a von Kármán spectrum
+    outer_scale : m; at shorter wavelengths the spectrum is Kolmogorov's, and at longer ones it levels off
+    wind : m/s at which the frozen turbulence moves east
     """
 
     mean: float = 0.0
@@ -55,7 +92,7 @@ class Troposphere:
 
 @dataclass(frozen=True)
 class Delays:
-    """Metres added to the two-way path, and the factor on the amplitude.
+    """Metres added to the two-way path, and the factor on the amplitude, each (moment, point).
 
     The troposphere delays both envelope and phase. The ionosphere delays the envelope by `ionosphere`,
     at the carrier, and advances the phase by as much.
@@ -66,10 +103,12 @@ class Delays:
     gain: Array
 
     def less(self, other: "Delays") -> "Delays":
+        """What remains to apply after `other`."""
         return Delays(self.troposphere - other.troposphere, self.ionosphere - other.ionosphere, self.gain / other.gain)
 
     @property
     def envelope(self) -> Array:
+        """The group delay at the carrier, as metres of two-way path."""
         return self.troposphere + self.ionosphere
 
     def factor(self, wavelength: float) -> Array:
@@ -84,16 +123,20 @@ class Delays:
 
 
 class _Screen:
-    """A random field as a sum of plane waves, so that it has a value anywhere, whatever the tiles."""
+    """A random field as a sum of plane waves, so that it has a value anywhere, whatever the tiles.
+
+    It is Σ A_i·cos 2π(k_i·x + φ_i), with Σ A_i²/2 = rms², and wavelengths 1/|k_i| from `longest` to `shortest` m.
+    """
 
     def __init__(
         self, random: np.random.Generator, rms: float, longest: float, shortest: float, outer: float | None
     ) -> None:
-        """With `outer`, the spectrum is von Kármán's, falling as k^(−11/3); without, flat in each octave."""
-        count = math.ceil(16 * math.log2(longest / shortest)) + 8 if rms else 0
+        """With an `outer` scale L the spectrum is von Kármán's, (k² + 1/L²)^(−11/6); without, equal in each octave."""
+        count = math.ceil(_WAVES_AN_OCTAVE * math.log2(longest / shortest)) + _EXTRA_WAVES if rms else 0
         order = np.arange(count)
         wavenumber = (longest / shortest) ** ((order + random.random(count)) / max(count, 1)) / longest
-        direction = 2 * np.pi * (random.random() + 0.381966 * order)
+        direction = 2 * np.pi * (random.random() + _GOLDEN_ANGLE * order)
+        # The waves are even in log k, so each stands for a ring of the spectrum whose area goes as k².
         power = wavenumber**2 * (wavenumber**2 + outer**-2) ** (-11 / 6) if outer else np.ones(count)
         amplitude = rms * np.sqrt(2 * power / (power.sum() or 1))
         self._waves = np.column_stack(
@@ -122,14 +165,19 @@ class Sky:
         def random(name: str) -> np.random.Generator:
             return np.random.default_rng([seed, stream_of(name, time.whole)])
 
+        # The Fresnel scale √(2λh), kept below the outer scale so that the irregularities have a band to fill.
         fresnel = min(math.sqrt(2 * survey.radar.wavelength * upper.height), upper.irregularity_scale / 2)
         self._smooth = _Screen(random("smooth"), upper.variation, 2 * upper.scale, upper.scale, None)
         self._irregular = _Screen(
             random("irregular"), upper.scintillation, 4 * upper.irregularity_scale, fresnel, upper.irregularity_scale
         )
         self._fading = _Screen(random("fading"), float(upper.s4 > 0), 4 * fresnel, fresnel, None)
-        self._eddies = _Screen(
-            random("eddies"), lower.turbulence, 8 * lower.outer_scale, lower.outer_scale / 256, lower.outer_scale
+        self._turbulence = _Screen(
+            random("eddies"),
+            lower.turbulence,
+            _LONGEST_EDDY * lower.outer_scale,
+            lower.outer_scale / _SHORTEST_EDDY_DIVISOR,
+            lower.outer_scale,
         )
 
     def delays(self, points: Array, seconds: Array) -> Delays:
@@ -139,23 +187,26 @@ class Sky:
         east, north = self._axes[:2] @ (points - self._survey.site.position).T
 
         def pierce(height: float, speed: float) -> tuple[Array, Array, Array]:
-            """Where the rays cross a shell, in a frame that moves with it, and their slant over the vertical."""
+            """Where the rays cross a shell, in a frame that moves with it, and the mapping function."""
             cosine = np.sqrt(1 - (1 - sight[:, 2:] ** 2) * (_EARTH_RADIUS / (_EARTH_RADIUS + height)) ** 2)
             shift = sight[:, :2] * ((_EARTH_RADIUS + height) * cosine - _EARTH_RADIUS * sight[:, 2:])
             shift = shift[:-1] - shift[-1]
             return east + shift[:, :1] - speed * seconds[:, None], north + shift[:, 1:], self._legs / cosine[:-1]
 
-        x, y, slant = pierce(_TROPOSPHERE_HEIGHT, lower.wind)
-        troposphere = slant * (lower.mean + self._eddies.at(x, y))
-        x, y, slant = pierce(upper.height, upper.drift)
+        x, y, mapping = pierce(_TROPOSPHERE_HEIGHT, lower.wind)
+        troposphere = mapping * (lower.mean + self._turbulence.at(x, y))
+        x, y, mapping = pierce(upper.height, upper.drift)
         content = np.polynomial.polynomial.polyval(seconds, [upper.mean, *upper.rates])[:, None] + self._smooth.at(x, y)
-        ionosphere = slant * content * _DELAY_OF_TECU * (wavelength / LIGHT_SPEED) ** 2
+        ionosphere = mapping * content * _DELAY_OF_TECU * (wavelength / LIGHT_SPEED) ** 2
         ionosphere += self._irregular.at(x, y) * wavelength / (2 * np.pi)
         return Delays(troposphere, ionosphere, _nakagami(self._fading.at(x, y), upper.s4))
 
 
 def _nakagami(normal: Array, s4: float) -> Array:
-    """Amplitudes of mean power one, whose power has the standard deviation `s4`, in the order of `normal`."""
+    """Nakagami amplitudes of m = 1/s4², at the quantiles of the standard `normal` values, cut at ±5.
+
+    Their power has a gamma distribution of mean one and standard deviation `s4`.
+    """
     if not s4:
         return np.ones(normal.shape)
     from scipy.special import gammaincinv, ndtr

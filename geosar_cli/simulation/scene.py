@@ -1,4 +1,8 @@
-"""What the radar looks at."""
+"""What the radar looks at.
+
+At t seconds from the epoch, a point p stands at p + motion(p)·share(t) + velocity·t, the last two being east,
+north and up at p.
+"""
 
 from dataclasses import dataclass
 
@@ -16,9 +20,13 @@ from geosar_cli.simulation.motion import Decorrelation, Motion
 
 @dataclass(frozen=True)
 class Targets:
-    """Point targets: ITRF `position` (n, 3) and complex `amplitude`.
+    """Point targets, which neither decorrelate nor lie in shadow. `len(targets)` counts them.
 
-    `velocity` (n, 3) is east, north and up in metres a year, from the scene's epoch.
+    Parameters
+    ----------
+    position : (n, 3) ITRF, m, at the scene's epoch
+    amplitude : (n,) complex, to which each one focuses; its square is a cross-section in m², on the scale of σ⁰
+    velocity : (n, 3) east, north and up, m a year, on top of the scene's motion; None for none
     """
 
     position: Array
@@ -34,12 +42,20 @@ NO_TARGETS = Targets(np.empty((0, 3)), np.empty(0, complex))
 
 @dataclass(frozen=True)
 class Scene:
-    """Ground over `grid` and a little beyond, with point targets on it.
+    """Ground over a grid and a little beyond, with point targets on it and an atmosphere above.
 
-    `terrain` is a DEM or one height above the ellipsoid. `backscatter` is σ⁰ as a ratio, not in decibels,
-    as a map or one value; None leaves only the targets. `seed` fixes the ground, whatever the pass.
-    `scatterer_spacing` (m) is by default fine enough for the radar's resolution. `motion`, the
-    targets' velocities and `decorrelation` count from `epoch`, by default the start of the orbit.
+    Parameters
+    ----------
+    grid : the area that has clutter, and on which the truth is given
+    terrain : m above the ellipsoid, as a DEM that covers the grid or one height
+    backscatter : σ⁰ as a ratio, not in decibels, as a map that covers the grid or one value; None for only targets
+    targets : point targets; by default none
+    seed : fixes the ground, which is the same in every pass, and each pass's atmosphere
+    scatterer_spacing : m at most between the clutter's scatterers; by default 1.25 slant-range resolutions
+    epoch : from which motion, the targets' velocities and decorrelation count; by default the start of the orbit
+    motion : of the ground and the targets on it; None for still ground
+    decorrelation : of the clutter with time; None for none
+    ionosphere, troposphere : None for none
     """
 
     grid: Grid
@@ -55,10 +71,28 @@ class Scene:
     troposphere: Troposphere | None = None
 
     def age(self, survey: Survey, time: Instant) -> float:
-        """Seconds since the epoch."""
+        """Seconds from the scene's epoch to a moment.
+
+        Parameters
+        ----------
+        survey : its orbit's start is the epoch of a scene that has none
+        time : the moment
+        """
         return time - (self.epoch or survey.orbit.start)
 
     def sky(self, survey: Survey, time: Instant) -> Sky | None:
+        """The atmosphere that is drawn for one pass.
+
+        Parameters
+        ----------
+        survey : the orbit, the site and the radar
+        time : the centre of the pass
+
+        Returns
+        -------
+        sky : None without an atmosphere. Its `delays(points, seconds)` takes ITRF points (n, 3) and seconds (m,) from
+            `time`, and gives `troposphere` and `ionosphere` in metres of two-way path, and `gain`, each (m, n)
+        """
         return (
             Sky(survey, time, self.ionosphere, self.troposphere, self.seed)
             if self.ionosphere or self.troposphere
@@ -66,7 +100,18 @@ class Scene:
         )
 
     def moved(self, points: Array, seconds: float, velocity: Array | None = None) -> Array:
-        """Where ITRF points (n, 3) are, so long after the epoch, with their own `velocity` if any."""
+        """Where points are after the scene's motion and their own.
+
+        Parameters
+        ----------
+        points : (n, 3) ITRF, m, at the epoch
+        seconds : since the epoch
+        velocity : (n, 3) east, north and up, m a year; None for none
+
+        Returns
+        -------
+        points : (n, 3) ITRF, m
+        """
         if not len(points) or (self.motion is None and velocity is None):
             return points
         shift = self.motion.at(points) * self.motion.share(seconds) if self.motion else 0 * points

@@ -1,4 +1,13 @@
-"""When the radar sends its pulses and when it listens, chosen to hold the scene."""
+"""When the radar sends its pulses and when it listens, chosen to hold the scene.
+
+The receive window follows the site. With ΔP(t) the two-way path to a point of the scene less that to the site,
+
+    PRF ≥ 2·max |dΔP/dt| / λ                               or azimuth ambiguities fall within the scene
+    samples ≥ f_s·((max ΔP − min ΔP)/c + pulse duration)   or the scene's echoes are cut off
+
+over the whole pass. Pulses are evenly spaced about its centre. An echo may arrive while a later pulse is sent:
+eclipsing and range ambiguities are not modelled.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,17 +24,27 @@ from geosar_cli.runtime.tiles import Array
 from geosar_cli.simulation.orbit_error import OrbitError
 
 _FEWEST_PULSES = 256  # in one aperture, so that a target's sidelobes are those of a sinc
-_SPARE_PRF = 1.25
-_MARGIN_CELLS = 64  # of range resolution at each end of the window
+_AZIMUTH_OVERSAMPLING = 1.25  # default PRF over the Doppler band; trades pulses for distance from the first ambiguity
+# The sample rate over the bandwidth, by default and at least. The interpolator's taps grow as 1/(1 − B/f_s).
+_RANGE_OVERSAMPLING, _LEAST_OVERSAMPLING = 1.25, 1.15
+_MARGIN_CELLS = 64  # of range resolution at each end of the window, where a sinc's sidelobes are down to −46 dB
 
 
 @dataclass(frozen=True)
 class Recording:
-    """How echoes are recorded. Whatever is None is chosen to suit the scene.
+    """How echoes are recorded. The timing and sampling that are left as None are chosen to suit the scene.
 
-    `duration` (s) is one aperture by default. `pulse_duration` (s) asks for chirps, not compressed
-    echoes. `snr_db` is of the focused image: the mean clutter over the noise, or without clutter the
-    strongest target's peak. With `orbit_error` the echoes follow the true orbit but record the believed one.
+    Parameters
+    ----------
+    duration : s; by default the radar's aperture
+    prf : pulse repetition frequency, Hz, at least the scene's Doppler band; by default 1.25 times that, and at
+        least 256 pulses an aperture
+    sample_rate : complex samples a second, at least 1.15 times the bandwidth; by default 1.25 times
+    samples : in each pulse's receive window; by default the scene's span and 64 resolution cells at each end
+    pulse_duration : s, of a linear FM chirp; None for range-compressed echoes
+    snr_db : of the image focused from all the pulses without a window: the mean clutter over the noise, or without
+        clutter the strongest target's peak; None for no noise
+    orbit_error : with it the echoes follow the true orbit, but their track is the believed one
     """
 
     duration: float | None = None
@@ -45,19 +64,19 @@ def schedule(survey: Survey, time: Instant, recording: Recording, bounds: Array)
     survey.view(time, moments).require_above_horizon(time)
     early, late = (_offsets(survey, time, moments[1:-1] + lapse, bounds) for lapse in (-1e-3, 1e-3))
     # Twice the farthest from the site's own Doppler, on which the band is centred.
-    spread = 2 * abs(late - early).max() / 2e-3 / radar.wavelength
-    if recording.prf is not None and recording.prf < spread:
+    doppler_band = 2 * abs(late - early).max() / 2e-3 / radar.wavelength
+    if recording.prf is not None and recording.prf < doppler_band:
         raise GeosarError(
-            f"a PRF of {recording.prf:g} Hz is too low for the scene, whose Doppler spreads over {spread:.4g} Hz; "
-            "raise prf_hz or leave it out"
+            f"a PRF of {recording.prf:g} Hz is too low for the scene, whose Doppler spreads over "
+            f"{doppler_band:.4g} Hz; raise prf_hz or leave it out"
         )
-    prf = recording.prf or max(_SPARE_PRF * spread, _FEWEST_PULSES / radar.aperture)
+    prf = recording.prf or max(_AZIMUTH_OVERSAMPLING * doppler_band, _FEWEST_PULSES / radar.aperture)
     limits.PULSES.check(duration * prf, "the recording", "shorten it, shrink the scene or lower the PRF")
     pulses = max(2, round(duration * prf))
     interval = 1 / recording.prf if recording.prf else duration / pulses
 
-    rate = recording.sample_rate or 1.25 * radar.bandwidth
-    if rate < 1.15 * radar.bandwidth:
+    rate = recording.sample_rate or _RANGE_OVERSAMPLING * radar.bandwidth
+    if rate < _LEAST_OVERSAMPLING * radar.bandwidth:
         raise GeosarError("simulation needs a sample rate of at least 1.15 times the bandwidth; raise sample_rate_mhz")
     delays = _offsets(survey, time, moments, bounds) / LIGHT_SPEED
     needed = (np.ptp(delays) + (recording.pulse_duration or 0)) * rate

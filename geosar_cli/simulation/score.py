@@ -1,4 +1,12 @@
-"""A result against the truth."""
+"""A result against the truth.
+
+With e = result − truth and the stated sigma σ, averaged ⟨·⟩ over the pixels where e is finite:
+
+    rmse = √⟨e²⟩,  bias = ⟨e⟩,  sigma = √⟨σ²⟩,  normalised = √⟨(e/σ)²⟩
+
+The first three have the result's unit. For Gaussian errors and a true σ, `normalised` is 1, and 95 % of the pixels
+have |e| ≤ 2σ. A pixel whose σ is 0 counts as e/σ = 0.
+"""
 
 import math
 from dataclasses import dataclass
@@ -33,6 +41,7 @@ def error_of(result: Raster, truth: Raster) -> Lazy:
 
 
 def score(error: Sliceable, sigma: Sliceable | None = None) -> Score:
+    """The statistics of an `error` (rows, columns) and its `sigma`, read a tile at a time."""
     sums = np.zeros(6)
     for window in windows_of(error):
         errors = error[window].astype(float)

@@ -1,4 +1,4 @@
-"""Made-up scenes with known answers."""
+"""Made-up scenes with known answers. Heights are metres above the ellipsoid; tables are columns by name."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,9 @@ from geosar_cli.geometry.raster import Raster
 from geosar_cli.runtime.tiles import Array, Lazy, Window, whole, widened
 from geosar_cli.simulation.scene import Scene
 
-_MARGIN = 0.2  # of the grid's size, on each side
+_MARGIN = 0.2  # of the grid's size, on each side, since the simulated ground reaches beyond the grid
+# 1/ρ and 1/ρ² for the plastic number, ρ³ = ρ + 1: steps whose multiples cover a square evenly, and never repeat.
+_LOW_DISCREPANCY_STEPS = (0.7548776662, 0.5698402910)
 
 
 def pyramid(grid: Grid, base: float, height: float) -> Raster:
@@ -35,7 +37,7 @@ def chart(grid: Grid) -> Raster:
 
 def scattered(grid: Grid, count: int) -> tuple[Array, Array]:
     """Rows and columns spread evenly, but in no pattern, over the inner part of the grid."""
-    places = (0.5 + np.outer([0.7548776662, 0.5698402910], np.arange(count))) % 1
+    places = (0.5 + np.outer(_LOW_DISCREPANCY_STEPS, np.arange(count))) % 1
     rows, columns = (0.15 + 0.7 * places) * np.array(grid.shape)[:, None]
     return rows, columns
 

@@ -1,4 +1,8 @@
-"""What the simulator knows and the processor has to find."""
+"""What the simulator knows and the processor has to find.
+
+Each layer is float32 (rows, columns) in metres, at the pass's centre. The displacement is the motion's product
+with the unit vector from each pixel to the satellite.
+"""
 
 import numpy as np
 
