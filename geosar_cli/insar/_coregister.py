@@ -1,4 +1,13 @@
-"""Moving one image onto another without disturbing its phase."""
+"""Coregistration: moving one image onto another without disturbing its phase.
+
+`_offsets` measures the offset Δ(x), in pixels, on patches, and `offset_fit` makes a smooth field of it. The
+secondary I is taken to baseband, b = I·exp(−jψ), interpolated by a sinc (`_interpolation`), and modulated again:
+
+    I'(x) = b(x + Δ)·exp(jψ(x))         an image of `focus`, where ψ = 2π·P/λ for the mean two-way path P;
+    I'(x) = b(x + Δ)·exp(jψ(x + Δ))     another processor's, where ψ is the phase of its Doppler centroid, or zero.
+
+The envelope has then moved by Δ·∇P metres of path. That is kept as `path_shift`, since split-spectrum needs it.
+"""
 
 import math
 from collections.abc import Callable
@@ -31,11 +40,19 @@ Ramp = Callable[[Array, Array], Array]
 
 
 def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int | None = None) -> tuple[Slc, OffsetFit]:
-    """The secondary resampled onto the reference's pixels, and the offsets that were found.
+    """Resample the secondary onto the reference's pixels, by offsets from the correlation of their amplitudes.
 
-    Offsets are measured on patches of `patch` pixels and fitted by a polynomial of `degree`; by default
-    by the simplest model that explains them, which may follow the terrain. Images without georeferencing may
-    differ in size.
+    Parameters
+    ----------
+    reference, secondary : images on one grid. Those without georeferencing may differ in size
+    patch : side of the patches that are matched, in pixels; larger ones bear less coherence, and follow less relief
+    degree : 0, 1 or 2, of the polynomial through the offsets. By default it is the simplest model that explains
+        them, which may also follow the terrain
+
+    Returns
+    -------
+    The resampled secondary, computed as it is read and NaN where it has no data, and the offsets that were
+    found. The image's `notes` gain their `offset_centre` and `offset_scatter`, in rows and columns.
     """
     if reference.aperture and secondary.aperture:
         require_partners(reference, secondary)
@@ -97,7 +114,11 @@ def _baseband(image: Slc, ramp: Ramp | None) -> Reader:
 
 
 def _centroid_ramp(image: Slc) -> Ramp:
-    """The phase of a spectral centroid that is constant along rows and changes linearly from row to row."""
+    """exp(jψ) for a spectral centroid that is constant along rows and changes linearly from row to row.
+
+    ψ = centroid·r + sweep·r²/2 + across·c, in radians, at the row r from the middle and the column c. The
+    coefficients come from the products of neighbouring pixels, as in a correlation Doppler estimator.
+    """
     window = central(image.grid.shape, 1024)
     values = np.nan_to_num(image.values[window]).astype(complex)
     values /= np.sqrt(abs(values)) + 1e-30

@@ -1,4 +1,9 @@
-"""Sinc interpolation of complex images."""
+"""Sinc interpolation of complex images at baseband.
+
+    I(r, c) = Σ_m Σ_n I[m, n]·h(r − m)·h(c − n),
+
+in pixels, where h is a sinc under a Kaiser window, scaled so that its taps sum to one.
+"""
 
 import math
 from functools import cache
@@ -10,7 +15,11 @@ from geosar_cli.runtime.jit import kernel
 from geosar_cli.runtime.simd import LANES, doubled, load, repeat, total
 from geosar_cli.runtime.tiles import Array
 
-_PHASES = 1024
+_PHASES = 1024  # tabulated positions between two pixels; the nearest is at most 0.0005 pixels off
+# An image fills its band if its mean power beyond _BAND_EDGE cycles a pixel, which sixteen taps do not pass
+# faithfully, exceeds _EDGE_POWER of the whole's. The long kernel costs sixteen times as much.
+_BAND_EDGE, _EDGE_POWER = 0.44, 0.1
+_SHORT_BETA, _LONG_BETA = 6.0, 3.0  # of Kaiser's window; the long kernel trades ripple for a sharper edge
 
 
 def interpolate(values: Array, rows: Array, columns: Array, taps: int = 16) -> Array:
@@ -33,8 +42,8 @@ def taps_for(values: Array) -> int:
     """Sixteen, or sixty-four if this piece of a baseband image has power up to the Nyquist frequency."""
     power = abs(np.fft.fft2(np.nan_to_num(values))) ** 2
     for profile in (power.sum(axis=1), power.sum(axis=0)):
-        edge = abs(np.fft.fftfreq(len(profile))) > 0.44
-        if edge.any() and profile[edge].mean() > 0.1 * profile.mean():
+        edge = abs(np.fft.fftfreq(len(profile))) > _BAND_EDGE
+        if edge.any() and profile[edge].mean() > _EDGE_POWER * profile.mean():
             return 64
     return 16
 
@@ -42,7 +51,9 @@ def taps_for(values: Array) -> int:
 @cache
 def _table(taps: int) -> Array:
     distance = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    window = np.interp(distance, np.linspace(-taps / 2, taps / 2, 1025), np.kaiser(1025, 6.0 if taps <= 16 else 3.0))
+    window = np.interp(
+        distance, np.linspace(-taps / 2, taps / 2, 1025), np.kaiser(1025, _SHORT_BETA if taps <= 16 else _LONG_BETA)
+    )
     weights = np.sinc(distance) * window
     return doubled(weights / weights.sum(axis=1, keepdims=True))
 

@@ -1,8 +1,17 @@
 """The ionosphere's part of an interferogram, by range split-spectrum.
 
-Ground motion, orbit errors and the troposphere delay the envelope and the phase alike. The ionosphere
-delays one and advances the other, so it is half their difference. The unwrapped phase gives the second,
-and the phase between the upper and lower thirds of the band gives the first.
+Ground motion, orbit errors and the troposphere give a phase proportional to the frequency f, and the ionosphere one
+that is inversely so. With both in radians at the carrier f₀,
+
+    φ(f) = φ_other·f/f₀ + φ_iono·f₀/f.
+
+The unwrapped phase φ is their sum. The interferograms of the upper and lower thirds of the band B, whose centres
+are Δf apart (2B/3 without a window), give the group delay as a phase, which to first order in B/f₀ is their difference:
+
+    φ_group = (φ_high − φ_low)·f₀/Δf = φ_other − φ_iono,    so    φ_iono = (φ − φ_group)/2.
+
+Noise is magnified by f₀/2Δf, about 50 for 18 MHz at L band. So φ_iono is measured on a coarse lattice of cells,
+weighted by Σγ²/(1 − γ²) over their pixels' coherence γ, as the Cramér–Rao bound has it, and smoothed by `_local_fit`.
 """
 
 import math
@@ -24,18 +33,31 @@ from geosar_cli.insar.smoothing import FWHM_IN_SIGMAS, block_sum
 from geosar_cli.runtime.messages import progress
 from geosar_cli.runtime.tiles import Array, Lazy, Shape, Window, central, inside, padded, widened, windows
 
-_MOST_CELLS = 160  # along the lattice on which the screen is estimated
+_MOST_CELLS = 160  # along the lattice on which the screen is estimated, which bounds the fit's time
 _FEWEST_CELLS = 12  # of resolution along a cell of it, so that neighbouring cells' errors are independent
 _RIM = 3  # cells around the lattice, for interpolation up to the image's edge
+_FEWEST_MEASURED = 12  # cells of the lattice: twice the six coefficients of a quadratic
+_LEAST_FILL = 0.7  # of a cell's pixels that must have data; with fewer, their mean may lie far from its centre
+_MOST_COHERENCE = 0.99  # in the weights, which are infinite at one
+_SUB_BAND_EDGE = 1 / 6  # of the bandwidth from the carrier: thirds balance the sub-bands' width against their distance
 
 
 def correct_ionosphere(
     reference: Slc, secondary: Slc, unwrapped: Unwrapped, *, smooth: float | None = None
 ) -> Unwrapped:
-    """`unwrapped`, which was made of these two images, less the ionosphere's phase, and with that screen.
+    """Remove the ionosphere's phase from an unwrapped interferogram, by range split-spectrum.
 
-    `smooth` is the full width at half maximum, in metres, of the window that tames the estimate's noise.
-    By default it is the width that cross-validation prefers. The screen's constant part is arbitrary.
+    Parameters
+    ----------
+    reference, secondary : the images of `focus`, coregistered or not, that the interferogram was made of, in order
+    unwrapped : their unwrapped phase. The screen is measured on its largest connected component
+    smooth : full width at half maximum of the window that averages the estimate's noise, m. By default it is
+        the width that cross-validation prefers
+
+    Returns
+    -------
+    `unwrapped` less the screen, and NaN far from where that could be measured. Its `ionosphere` holds the screen
+    and its sigma, in radians, and the width that was used. The screen's constant part is arbitrary.
     """
     require_partners(reference, secondary)
     pair = unwrapped.require_pair()
@@ -57,7 +79,7 @@ def correct_ionosphere(
         for size, each in zip(unwrapped.grid.shape, looks, strict=True)
     )
     raw, weights = (np.pad(each, _RIM) for each in _measure(reference, secondary, unwrapped, looks, (down, across)))
-    if (weights > 0).sum() < 12:
+    if (weights > 0).sum() < _FEWEST_MEASURED:
         raise GeosarError("too little of the image is unwrapped to estimate the ionosphere")
     spacing = np.multiply(unwrapped.grid.spacing(), (down, across))
     aspect = spacing[0] / spacing[1]
@@ -75,7 +97,10 @@ def correct_ionosphere(
 
 
 def _measure(reference: Slc, secondary: Slc, unwrapped: Unwrapped, looks: Shape, cell: Shape) -> tuple[Array, Array]:
-    """The ionosphere's phase in each cell of the lattice, and its weight."""
+    """φ_iono in each cell of the lattice, in radians, and its weight, which is zero where there is none.
+
+    `looks` counts the images' pixels in one of the interferogram, and `cell` the interferogram's in a cell.
+    """
     aperture = unwrapped.require_pair().reference
     # Only one component, since each has whole cycles of its own.
     component = int(np.argmax(np.append(component_sizes(unwrapped), 0)[1:])) + 1
@@ -98,19 +123,20 @@ def _measure(reference: Slc, secondary: Slc, unwrapped: Unwrapped, looks: Shape,
             total[cells] = block_sum(
                 np.where(valid, block_sum(ours * theirs.conj(), looks) * np.exp(-1j * np.nan_to_num(phase)), 0), cell
             )
-        # What coregistration took out of the envelope's delay is put back.
+        # What coregistration took out of the envelope's delay is put back: `known` is that part of φ_group, less φ.
         known = 2 * np.pi * shift / aperture.wavelength - phase
-        quality = np.minimum(padded(unwrapped.coherence, pixels), 0.99) ** 2
+        quality = np.minimum(padded(unwrapped.coherence, pixels), _MOST_COHERENCE) ** 2
         for total, values in zip(sums, (valid, known, quality / (1 - quality)), strict=True):
             total[cells] = block_sum(np.where(valid, values, 0.0), cell)
 
-    offsets = np.linspace(1 / 6, 1 / 2, 101)
+    # Δf, between the sub-bands' centres of power.
+    offsets = np.linspace(_SUB_BAND_EDGE, 1 / 2, 101)
     separation = 2 * aperture.bandwidth * np.average(offsets, weights=taper(aperture.window, offsets) ** 2)
     # Measured from the scene's own, so that a delay shared by all of it cannot wrap.
     between = high * low.conj()
     delay = np.angle(between * between.sum().conj()) * LIGHT_SPEED / aperture.wavelength / separation
     count, known, weights = sums
-    full = count >= 0.7 * math.prod(cell)
+    full = count >= _LEAST_FILL * math.prod(cell)
     return np.where(full, -(delay + known / np.maximum(count, 1)) / 2, 0), np.where(full, weights, 0)
 
 
@@ -120,7 +146,9 @@ def _sub_bands(image: Slc, window: Window) -> list[Array]:
     carrier = image.carrier(wider)
     baseband = padded(image.values, wider) * carrier.conj()
     offset = band.spectrum_of(image, window).fractions(band.frequencies(band.transform_shape(wider)))[0]
-    return [(band.filtered(baseband, side * offset > 1 / 6) * carrier)[inside(window, wider)] for side in (-1, 1)]
+    return [
+        (band.filtered(baseband, side * offset > _SUB_BAND_EDGE) * carrier)[inside(window, wider)] for side in (-1, 1)
+    ]
 
 
 def _scaled(window: Window, factor: Shape) -> Window:
@@ -129,6 +157,7 @@ def _scaled(window: Window, factor: Shape) -> Window:
 
 
 def _enlarged(lattice: Array, cell: Shape, shape: Shape) -> Lazy:
+    """The lattice, with its rim, at the pixels of an image of `shape`, by cubic splines."""
     void = np.isnan(lattice)
     nearest = ndimage.distance_transform_edt(void, return_distances=False, return_indices=True)
     spline = ndimage.spline_filter(lattice[tuple(nearest)], mode="nearest")

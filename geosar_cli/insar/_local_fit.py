@@ -1,4 +1,13 @@
-"""A smooth surface through noisy values on a lattice, by weighted local quadratics."""
+"""A smooth surface through noisy values on a lattice, by local quadratic regression.
+
+Around each cell a quadratic is fitted to the values y, with their weights w times a Gaussian window K. With X the
+six monomials of the distance, and e the first row of (XᵀKwX)⁻¹,
+
+    value = e·XᵀKw·y,    variance = s²·e·(XᵀK²wX)·eᵀ,    s² = Σ w·r² / Σ (1 − h),
+
+for the residuals r and the leverages h = e₀·w. The variance counts noise, but not the bias of smoothing. The score of
+leave-one-out cross-validation is the mean of w·r²/(1 − h)². All arrays are (rows, columns).
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +16,10 @@ from scipy import ndimage
 
 from geosar_cli.runtime.tiles import Array
 
-_AS_GOOD = 1.005
+_AS_GOOD = 1.005  # of the best score; empirical: near its flat minimum, the smoother surface is preferred
+_NARROWEST = 1.5  # cells; a narrower window holds hardly more values than the quadratic has coefficients
+_WIDTHS = 12  # that are tried, in equal ratios from the lattice's size down
+_FARTHEST = 3  # window sigmas from any value, where K is 1 %; beyond, the fit would be an extrapolation
 _POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 
 
@@ -23,7 +35,7 @@ class LocalFit:
 
 def best_local_fit(values: Array, weights: Array, aspect: float) -> LocalFit:
     """The widest window that predicts each cell from the others about as well as any does."""
-    fits = [local_fit(values, weights, width, aspect) for width in np.geomspace(max(values.shape), 1.5, 12)]
+    fits = [local_fit(values, weights, width, aspect) for width in np.geomspace(max(values.shape), _NARROWEST, _WIDTHS)]
     return next(fit for fit in fits if fit.score <= _AS_GOOD * min(each.score for each in fits))
 
 
@@ -52,7 +64,7 @@ def local_fit(values: Array, weights: Array, width: float, aspect: float) -> Loc
     used, leverage = weights > 0, np.minimum(row[..., 0] * weights, 0.999)
     misfit = (weights * (values - fitted) ** 2)[used]
     scale = misfit.sum() / (1 - leverage[used]).sum()
-    supported = ndimage.distance_transform_edt(~used, (aspect, 1)) <= 3 * width
+    supported = ndimage.distance_transform_edt(~used, (aspect, 1)) <= _FARTHEST * width
     row = np.where(supported[..., None], row, 0)
     sigma = np.sqrt(scale * abs(np.einsum("...i,...ij,...j->...", row, scatter, row)))
     score = float(np.mean(misfit / (1 - leverage[used]) ** 2))

@@ -1,4 +1,17 @@
-"""The point in space behind a pixel and its interferometric phase."""
+"""The target behind a pixel and its interferometric phase: the range, Doppler and phase equations.
+
+Let P_1 and P_2 be the two-way paths of the reference and the secondary pass, averaged over their apertures, and D_1
+the trend of the first along its aperture, which stands for Doppler (`Aperture.moments`). A target T that is imaged
+at the point Q of the focusing surface, with the absolute phase φ, satisfies
+
+    P_1(T) = P_1(Q)                                        range
+    D_1(T) = D_1(Q)                                        Doppler
+    φ = (2π/λ)·[(P_2(T) − P_2(Q)) − (P_1(T) − P_1(Q))]     phase
+
+The first two are equation 21, and the third to first order equation 22, of Hu, Li, Dong and Long, "Optimal Data
+Acquisition and Height Retrieval in Repeat-Track Geosynchronous SAR Interferometry". The conventional model is its
+equation 3. Points are ITRF (..., 3) in metres, and phases (...) in radians.
+"""
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -8,7 +21,13 @@ from geosar_cli.geometry.earth import across, dot, local_axes, norm, to_geodetic
 from geosar_cli.insar.products import Pair
 from geosar_cli.runtime.tiles import Array
 
-_CLOSE_ENOUGH = 2e-3  # m; rounding in a path is magnified by the range over the baseline
+# A solution has settled when its step is below _CLOSE_ENOUGH, plus the move that an error of _PATH_ROUNDING makes:
+# rounding in a path is magnified by the range over the baseline.
+_CLOSE_ENOUGH = 2e-3  # m
+_PATH_ROUNDING = 1e-7  # m; a few steps of float64 in a path of 72,000 km
+_MOST_STEPS = 12  # the equations are nearly linear, so a point that needs more is taken to have no solution
+_BISECTIONS = 42  # of a right angle, which leave 0.01 mm at 36,000 km
+_HEIGHT_TOLERANCE = 0.01  # m; a bisection that ends farther off has found no root
 
 
 def phase_of(pair: Pair, pixels: Array, targets: Array) -> Array:
@@ -18,12 +37,12 @@ def phase_of(pair: Pair, pixels: Array, targets: Array) -> Array:
 
 
 def movement_per_radian(pair: Pair, pixels: Array) -> Array:
-    """How a target moves, staying at the reference's range and Doppler, for a radian more of phase."""
+    """∂T/∂φ (..., 3), in m/rad: along the line of constant range and Doppler. Its vertical part is ∂h/∂φ."""
     return _inverse_jacobian(pair, pixels)[2] * pair.reference.wavelength / (2 * np.pi)
 
 
 def solve_exactly(pair: Pair, pixels: Array, phase: Array) -> Array:
-    """The points with each pixel's range and Doppler in the reference pass that give `phase`; NaN if none."""
+    """T for each Q of `pixels`, by Newton's method with the Jacobian held at Q; NaN where it does not settle."""
 
     def observe(points: Array) -> Array:
         mean, trend = pair.reference.moments(points)
@@ -32,9 +51,9 @@ def solve_exactly(pair: Pair, pixels: Array, phase: Array) -> Array:
     wanted = observe(pixels)
     wanted[2] += phase * pair.reference.wavelength / (2 * np.pi)
     inverse = _inverse_jacobian(pair, pixels)
-    tolerance = _CLOSE_ENOUGH + 1e-7 * norm(inverse[1]) + 1e-7 * norm(inverse[2])
+    tolerance = _CLOSE_ENOUGH + _PATH_ROUNDING * norm(inverse[1]) + _PATH_ROUNDING * norm(inverse[2])
     points = pixels.copy()
-    for _ in range(12):
+    for _ in range(_MOST_STEPS):
         step = np.einsum("e...,e...k->...k", wanted - observe(points), inverse)
         points += step
         if not (unsettled := norm(step) > tolerance).any():
@@ -60,14 +79,14 @@ def solve_broadside(pair: Pair, pixels: Array, phase: Array, centre: Array) -> A
     down = unit(across(-satellite, heading))
     side = unit(across(across(pixels - satellite, heading), down))
     low, high = np.zeros(phase.shape), np.full(phase.shape, np.pi / 2)
-    for _ in range(42):
+    for _ in range(_BISECTIONS):
         angle = (low + high) / 2
         points = satellite + slant_range[..., None] * (
             np.cos(angle)[..., None] * down + np.sin(angle)[..., None] * side
         )
         excess = to_geodetic(points)[2] - height
         low, high = np.where(excess < 0, angle, low), np.where(excess < 0, high, angle)
-    points[~(abs(excess) < 0.01)] = np.nan
+    points[~(abs(excess) < _HEIGHT_TOLERANCE)] = np.nan
     return points
 
 

@@ -1,7 +1,11 @@
-"""Sub-pixel offsets between two images, from the correlation of their amplitudes.
+"""Sub-pixel offsets between two images, by normalised cross-correlation of their amplitudes.
 
-An offset is where a feature stands in the secondary less where it stands in the reference, in rows and
-columns.
+An offset Δ is where a feature stands in the secondary less where it stands in the reference, in rows and columns.
+For the oversampled amplitudes A and B of a patch, over the pixels that both have,
+
+    ρ(Δ) = cov(A(x), B(x + Δ)) / √(var A · var B).
+
+Its peak is placed between the samples by a quadratic through the 3 × 3 around it.
 """
 
 import math
@@ -19,8 +23,14 @@ Reader = Callable[[Window], Array]
 _OVERSAMPLING = 4  # before detection, which doubles the band
 _SEARCH = 8  # pixels either side of the coarse offset
 _GUARD = 4  # pixels spoilt by the wrap of the oversampling
-_MOST_PATCHES = 16  # along each axis
-_SIGNIFICANCE = 5.0  # of a peak, in standard deviations of the rest of its correlation
+_MOST_PATCHES = 16  # along each axis, which bounds the time
+_SIGNIFICANCE = 5.0  # of a peak, in standard deviations of the rest of its correlation, which chance seldom reaches
+_SURE_PEAK = 0.6  # a correlation that is accepted anyway, since structure in the scene widens the rest
+_MAD_TO_SIGMA = 1.4826  # for Gaussian noise
+# Empirical: laxer values measure nearer to voids and edges, from fewer pixels.
+_MOST_VOID_TEMPLATE, _MOST_VOID_AREA = 0.5, 0.7  # shares without data
+_LEAST_SHARED = 0.25  # of the template, that must meet data at a lag
+_LONGEST_STEP = 1.5  # samples; a vertex beyond the 3 × 3 that gave it is no peak
 
 
 def coarse_offset(reference: Array, secondary: Array) -> Shape:
@@ -38,7 +48,15 @@ def coarse_offset(reference: Array, secondary: Array) -> Shape:
 
 
 def measure_offsets(reference: Reader, secondary: Reader, shape: Shape, coarse: Shape, patch: int) -> Array:
-    """Rows of: row, column, row offset, column offset, correlation; NaN where a patch has no clear peak."""
+    """(patch, 5): row, column, row offset, column offset and ρ; the last three are NaN without a clear peak.
+
+    Parameters
+    ----------
+    reference, secondary : give a window of each image at baseband
+    shape : of the reference
+    coarse : the offset in whole pixels, around which to search
+    patch : pixels a side; less if the images share too little
+    """
     starts = []
     size = max(8, min(patch, *((length - abs(shift)) // 2 for length, shift in zip(shape, coarse, strict=True))))
     for length, shift in zip(shape, coarse, strict=True):
@@ -88,7 +106,7 @@ def _powers(values: Array) -> Array:
 def _match(template: Array, area: Array) -> tuple[float, float, float]:
     """The offset and height of the peak of the normalised correlation, over the pixels that both have."""
     nothing = (math.nan, math.nan, math.nan)
-    if np.isnan(template).mean() > 0.5 or np.isnan(area).mean() > 0.7:
+    if np.isnan(template).mean() > _MOST_VOID_TEMPLATE or np.isnan(area).mean() > _MOST_VOID_AREA:
         return nothing
     lags = 2 * _SEARCH * _OVERSAMPLING + 1
     size = [fft.next_fast_len(length, real=True) for length in area.shape]
@@ -102,11 +120,11 @@ def _match(template: Array, area: Array) -> tuple[float, float, float]:
     ours_sum, theirs_sum = summed(1, 0), summed(0, 1)
     spread = (summed(2, 0) - ours_sum**2 / count) * (summed(0, 2) - theirs_sum**2 / count)
     correlation = (summed(1, 1) - ours_sum * theirs_sum / count) / np.sqrt(np.maximum(spread, 1e-6))
-    correlation[count < 0.25 * template.size] = 0
+    correlation[count < _LEAST_SHARED * template.size] = 0
     row, column = map(int, np.unravel_index(np.argmax(correlation), correlation.shape))
     floor = np.median(correlation)
-    noise = 1.4826 * np.median(abs(correlation - floor))
-    clear = correlation[row, column] > min(floor + _SIGNIFICANCE * noise, 0.6)
+    noise = _MAD_TO_SIGMA * np.median(abs(correlation - floor))
+    clear = correlation[row, column] > min(floor + _SIGNIFICANCE * noise, _SURE_PEAK)
     if not (0 < row < lags - 1 and 0 < column < lags - 1 and clear):
         return nothing
     near = correlation[row - 1 : row + 2, column - 1 : column + 2]
@@ -114,4 +132,4 @@ def _match(template: Array, area: Array) -> tuple[float, float, float]:
     curvature = [[near[:, 1] @ [1, -2, 1], mixed], [mixed, near[1] @ [1, -2, 1]]]
     step = -np.linalg.lstsq(curvature, [(near[2, 1] - near[0, 1]) / 2, (near[1, 2] - near[1, 0]) / 2])[0]
     down, across = (np.array([row, column]) + step) / _OVERSAMPLING - _SEARCH
-    return (down, across, float(near[1, 1])) if abs(step).max() < 1.5 else nothing
+    return (down, across, float(near[1, 1])) if abs(step).max() < _LONGEST_STEP else nothing

@@ -1,4 +1,8 @@
-"""Values known at the nodes of a warped mesh, carried to the pixels of a grid."""
+"""Values known at the nodes of a warped mesh, carried to the pixels of a grid.
+
+Each cell of the mesh is cut into two triangles. A pixel at a + s·(b − a) + t·(c − a) in the triangle (a, b, c) takes
+the barycentric mean (1 − s − t)·v_a + s·v_b + t·v_c.
+"""
 
 import math
 
@@ -24,7 +28,7 @@ def rasterise(rows: Array, columns: Array, values: Array, shape: Shape) -> Array
 
 @kernel
 def _draw(rows: Array, columns: Array, values: Array, sums: Array) -> None:
-    slack = 1e-6
+    slack = 1e-6  # so that rounding cannot drop a pixel that lies on an edge
     for i in range(rows.shape[0] - 1):
         for j in range(rows.shape[1] - 1):
             # Both triangles share the diagonal from (i + 1, j) to (i, j + 1).

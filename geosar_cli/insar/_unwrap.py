@@ -1,4 +1,8 @@
-"""Phase unwrapping, by whirlwind or SNAPHU."""
+"""Phase unwrapping, by whirlwind or SNAPHU.
+
+The solver weighs the wrapped phase ψ by its coherence and looks. Only whole cycles are taken from its solution u,
+so that the result wraps back to ψ: φ = ψ + 2π·round((u − ψ)/2π), in radians.
+"""
 
 from contextlib import suppress
 
@@ -11,16 +15,27 @@ from geosar_cli.runtime.extras import require
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import EVERYTHING, Array
 
-BYTES_PER_PIXEL = 200
+BYTES_PER_PIXEL = 200  # a rough figure for the solver and the arrays around it
 
 _MOST_LOOKS = 100.0  # beyond this the solvers' cost tables no longer change
+_MOST_COHERENCE = 0.999  # at one the phase would have no variance, and a cut no finite cost
+_SMALLEST_COMPONENT = 100  # pixels, or a tenth of a small image; more drops islands, and less trusts specks
 
 
 def unwrap(interferogram: Interferogram, *, method: str = "whirlwind", min_coherence: float = 0.0) -> Unwrapped:
-    """Whole cycles added to the phase of each pixel. The whole image is held in memory.
+    """Add whole cycles to the phase of each pixel, so that it is continuous. The whole image is held in memory.
 
-    Components are numbered from 1 by falling size, and the largest has its median within half a cycle
-    of zero. Pixels below `min_coherence` are left out.
+    Parameters
+    ----------
+    interferogram : from `form_interferogram`, at least 4 pixels a side
+    method : "whirlwind", or "snaphu", which is slower, better on steep terrain, and needs the extra of that name
+    min_coherence : 0 to 1; pixels below it are left out
+
+    Returns
+    -------
+    The phase in radians, NaN where left out, and its connected components. Those are numbered from 1 by falling
+    size, and may differ from each other by whole cycles; 0 is not to be trusted. The largest has its median
+    within half a cycle of zero.
     """
     solvers = {"whirlwind": _whirlwind, "snaphu": _snaphu}
     if method not in solvers:
@@ -39,7 +54,7 @@ def unwrap(interferogram: Interferogram, *, method: str = "whirlwind", min_coher
         raise GeosarError(f"an interferogram of {interferogram.grid} is too small to unwrap; take fewer looks")
     wrapped = np.where(valid, np.angle(values), 0)
     phasors = np.where(valid, np.exp(1j * wrapped), 0).astype(np.complex64)
-    weights = np.where(valid, np.minimum(coherence, 0.999), 0).astype(np.float32)
+    weights = np.where(valid, np.minimum(coherence, _MOST_COHERENCE), 0).astype(np.float32)
     solved, labels = solvers[method](phasors, weights, min(max(interferogram.looks, 1.0), _MOST_LOOKS), valid)
 
     component = _by_size(np.where(valid, labels, 0).astype(np.int32))
@@ -66,7 +81,9 @@ def _whirlwind(values: Array, coherence: Array, looks: float, valid: Array) -> t
         whirlwind.set_num_threads(thread_count())
     # It takes most of a second to tabulate its costs for each new number of looks.
     looks = float(round(looks)) if looks > 5 else looks
-    return whirlwind.unwrap(values, coherence, looks, valid, min_size_px=min(100, max(1, valid.sum() // 10)))
+    return whirlwind.unwrap(
+        values, coherence, looks, valid, min_size_px=min(_SMALLEST_COMPONENT, max(1, valid.sum() // 10))
+    )
 
 
 def _snaphu(values: Array, coherence: Array, looks: float, valid: Array) -> tuple[Array, Array]:

@@ -1,4 +1,14 @@
-"""Filters on the wavenumber plane of an image, whose support is a skewed parallelogram."""
+"""Filters on the wavenumber plane of an image, whose support is a skewed parallelogram.
+
+With P the aperture's mean two-way path and D its trend, in metres, and gradients along the surface, the support is
+
+    k = ∇P/λ + α·∇P·B/c + β·∇D/λ,    |α|, |β| ≤ ½,
+
+in cycles a row and a column, for the bandwidth B. That is equation 4 of Chen, Chen, Li, Hu, Dong and Hobbs,
+"Improving 2-D Resolution in Geosynchronous SAR via Spatial Spectrum Synthesis: Method and Verification". Two passes
+whose centres differ by (Δα, Δβ) have the geometric coherence (1 − |Δα|)·(1 − |Δβ|), its equation 16. Common-band
+filtering keeps only the overlap, which removes that loss at the cost of resolution.
+"""
 
 from dataclasses import replace
 
@@ -14,7 +24,10 @@ from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Shape, Window, central, extent, inside, padded, tiled, whole, widened
 
 HALO = 96  # pixels around a tile, for the tails of a sharp-edged filter
-_TILE = (832, 832)
+_TILE = (832, 832)  # with the halo, an FFT of 1024
+_STRAIGHT = 1  # rad; a track that turns by more sweeps an arc of wavenumbers, and no parallelogram
+_ALIASED = 1.1  # cycles a pixel that a support may span: one, and some slack for its thin corners
+_OWN_EDGE = 0.55  # of a side, from the centre: a half, and some slack for slopes within a tile
 
 
 def spectrum_of(image: Slc, window: Window) -> Spectrum:
@@ -34,10 +47,11 @@ def spectrum_of(image: Slc, window: Window) -> Spectrum:
 
 
 def warn_if_aliased(image: Slc, consequence: str) -> None:
+    """Warn, with its `consequence`, if the pixels are too coarse to hold the image's spectrum."""
     if (
         image.aperture is not None
-        and image.aperture.turn < 1
-        and (widest := spectrum_of(image, central(image.grid.shape, 1)).extent.max()) > 1.1
+        and image.aperture.turn < _STRAIGHT
+        and (widest := spectrum_of(image, central(image.grid.shape, 1)).extent.max()) > _ALIASED
     ):
         warn(
             f"the pixels are {widest:.2g} times too coarse for the resolution, so {consequence}; focus on a finer grid"
@@ -70,7 +84,7 @@ def keep_common_band(reference: Slc, secondary: Slc) -> tuple[Slc, Slc]:
     Each is brought to baseband with the other's range phase and given the other's window. On a DEM the
     cut then follows the slope pixel by pixel.
     """
-    if any(image.partners or (image.aperture and image.aperture.turn > 1) for image in (reference, secondary)):
+    if any(image.partners or (image.aperture and image.aperture.turn > _STRAIGHT) for image in (reference, secondary)):
         raise GeosarError("the common band is defined only for single passes along a fairly straight track")
     first, second = (spectrum_of(image, central(image.grid.shape, 512)) for image in (reference, secondary))
     if max(map(abs, first.fractions(second.centre - first.centre))) >= 1:
@@ -88,8 +102,8 @@ def _cut(image: Slc, other: Slc) -> Slc:
         frequency = frequencies(transform_shape(window))
         sides = theirs.fractions(frequency)
         response = (np.maximum(*map(abs, sides)) <= 0.5) * np.prod([taper(name, side) for side in sides], axis=0)
-        # Where this image's own band is not, there is only noise or an alias. The slack is for slopes.
-        response *= np.maximum(*map(abs, own.fractions(frequency + theirs.centre - own.centre))) <= 0.55
+        # Where this image's own band is not, there is only noise or an alias.
+        response *= np.maximum(*map(abs, own.fractions(frequency + theirs.centre - own.centre))) <= _OWN_EDGE
         carrier = other.carrier(window)
         values = filtered(padded(image.values, window) * carrier.conj(), response) * carrier
         return {"slc": values[inside(part, window)]}

@@ -13,7 +13,7 @@ from geosar_cli.runtime.tiles import Array, Window, inside, padded, widened, win
 
 @dataclass(frozen=True)
 class Reading:
-    """The phase and its sigma at a point, and the component that the point lies in."""
+    """The phase and its sigma at a point, in radians, and the connected component that the point lies in."""
 
     phase: float
     sigma: float
@@ -21,6 +21,10 @@ class Reading:
 
 
 def read_at(unwrapped: Unwrapped, row: float, column: float, what: str) -> Reading:
+    """The phase at a fractional pixel, interpolated within its own component, and the nearest pixel's sigma.
+
+    `what` names the point in the error, if it is outside the image or has no data.
+    """
     if not unwrapped.grid.contains(np.array(row), np.array(column)):
         latitude, longitude = unwrapped.grid.geodetic(*unwrapped.grid.middle)
         raise GeosarError(

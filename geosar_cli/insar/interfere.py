@@ -1,4 +1,12 @@
-"""Interferograms and their coherence."""
+"""Interferograms and their coherence.
+
+For the reference I₁ and the secondary I₂, with ⟨·⟩ the mean over a block of looks and any smoothing after it,
+
+    interferogram = ⟨I₁·conj(I₂)⟩,    coherence = |⟨I₁·conj(I₂)⟩| / √(⟨|I₁|²⟩·⟨|I₂|²⟩).
+
+The phase is 4π/λ times the amount by which the secondary's range is longer. Back-projection has already removed the
+phase of the focusing surface, so there is no flat-Earth term. The coherence is biased upward where looks are few.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -7,6 +15,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.grid import Grid, require_same_grid
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.insar import smoothing
+from geosar_cli.insar._looks import independent_looks, speckle_correlation
 from geosar_cli.insar.band import keep_common_band
 from geosar_cli.insar.products import Interferogram, Pair
 from geosar_cli.insar.smoothing import Sigmas, block_sum, blur
@@ -16,7 +25,6 @@ from geosar_cli.runtime.tiles import (
     Shape,
     Sliceable,
     Window,
-    central,
     inside,
     overlap,
     square_tile,
@@ -26,18 +34,33 @@ from geosar_cli.runtime.tiles import (
     windows,
 )
 
-_FEWEST_PIXELS = 9  # behind a coherence
-_LAGS = 12  # over which neighbouring pixels are taken to correlate
+_FEWEST_PIXELS = 9  # behind a coherence; pure noise gives 1 from one independent pixel, and 0.3 from nine
+_SAME_CARRIER = 1e-3  # Hz; so much turns the phase by 1.5 mrad over the echo's quarter of a second
+_SAME_SURFACE = 1e-4  # m; so much height turns it by 5 mrad at most at L band
+_NARROWEST_SIGMA = 0.3  # pixels, at which a Gaussian gives each neighbour 0.4 %
 
 
 def form_interferogram(
     reference: Slc, secondary: Slc, *, looks: int | Shape = 3, smooth: float = 0.0, common_band: bool = False
 ) -> Interferogram:
-    """The mean of reference × conj(secondary) over blocks of `looks` pixels a side, or (rows, columns).
+    """The multilooked interferogram, reference × conj(secondary), and its coherence.
 
-    `smooth` is the full width at half maximum of a further Gaussian that follows the fringes, in metres,
-    or in pixels for images without georeferencing. Coherence is estimated over the same window, widened
-    to 3 × 3 output pixels if it would hold fewer than nine of the input's.
+    Coherence is estimated over the same window as the phase, widened to 3 × 3 output pixels if that would hold
+    fewer than nine of the input's.
+
+    Parameters
+    ----------
+    reference, secondary : images on one grid, focused on one surface with one carrier
+    looks : pixels that are averaged into one: a side, or (rows, columns); 1 or more
+    smooth : full width at half maximum of a further Gaussian average that follows the fringes, in metres, or in
+        input pixels for images without georeferencing; 0 for none
+    common_band : first filter both images to the wavenumbers that they share, which trades resolution for
+        coherence. It needs images of `focus`, from fairly straight tracks
+
+    Returns
+    -------
+    The interferogram on a grid `looks` times coarser, computed as it is read, and NaN where a block has no data.
+    Its phase is positive where the secondary's range is longer. Its `looks` counts independent samples, not pixels.
     """
     require_partners(reference, secondary)
     block = (looks, looks) if isinstance(looks, int) else looks
@@ -47,6 +70,7 @@ def form_interferogram(
     if common_band:
         reference, secondary = keep_common_band(reference, secondary)
     sigmas = _sigmas(grid, block, smooth) if smooth else None
+    # Input pixels in the window. A Gaussian averages as many as a box of 4π·σ·σ does.
     width = np.prod(block) * (max(1, 4 * np.pi * np.prod(sigmas)) if sigmas else 1)
     halo = smoothing.reach(sigmas) if sigmas else (1, 1)
 
@@ -85,15 +109,15 @@ def form_interferogram(
     pair = None
     if reference.aperture and secondary.aperture:
         pair = Pair(reference.aperture, secondary.aperture, layers["height"])
-    correlation = _speckle_correlation(reference, secondary)
-    independent = _independent_looks(correlation, block, sigmas)
+    correlation = speckle_correlation(reference, secondary)
+    independent = independent_looks(correlation, block, sigmas)
     return Interferogram(
         grid,
         layers["interferogram"],
         layers["coherence"],
         independent,
         pair,
-        max(1.0, independent / _independent_looks(correlation, block, None)),
+        max(1.0, independent / independent_looks(correlation, block, None)),
     )
 
 
@@ -103,11 +127,13 @@ def require_partners(reference: Slc, secondary: Slc) -> None:
     if reference.aperture is None or secondary.aperture is None:
         return
     carriers = reference.aperture.carrier_frequency, secondary.aperture.carrier_frequency
-    if abs(carriers[0] - carriers[1]) > 1e-3:
+    if abs(carriers[0] - carriers[1]) > _SAME_CARRIER:
         raise GeosarError(f"the carriers differ: {carriers[0] / 1e6:.9g} and {carriers[1] / 1e6:.9g} MHz")
     if reference.height is not None and secondary.height is not None:
         for window in windows(reference.grid.shape, (1024, 1024)):
-            if (apart := np.fmax.reduce(abs(reference.height[window] - secondary.height[window]), axis=None)) > 1e-4:
+            if (
+                apart := np.fmax.reduce(abs(reference.height[window] - secondary.height[window]), axis=None)
+            ) > _SAME_SURFACE:
                 raise GeosarError(
                     f"the images were focused on surfaces up to {apart:.3g} m apart; focus both with the same "
                     "--dem or --height"
@@ -115,51 +141,18 @@ def require_partners(reference: Slc, secondary: Slc) -> None:
 
 
 def _sigmas(grid: Grid, block: Shape, smooth: float) -> Sigmas:
+    """The Gaussian's sigmas, in rows and columns of the interferogram's `grid`."""
     spacing = block if grid.crs is None else grid.spacing()
     down, across = (smooth / smoothing.FWHM_IN_SIGMAS / step for step in spacing)
     if down > grid.shape[0] or across > grid.shape[1]:
         raise GeosarError(f"a smoothing window of {smooth:g} is wider than the image")
-    if max(down, across) < 0.3:
+    if max(down, across) < _NARROWEST_SIGMA:
         warn(f"a smoothing window of {smooth:g} is narrower than a pixel of the interferogram, and does little")
     return down, across
 
 
-def _speckle_correlation(reference: Slc, secondary: Slc) -> Array:
-    """How the product of the images correlates with itself, by lag."""
-    lags = np.arange(-_LAGS, _LAGS + 1)
-    correlation = abs(_autocorrelation(reference, lags) * _autocorrelation(secondary, lags))
-    # What stands at the longest lags is the estimate's own noise.
-    return correlation - np.median(np.concatenate([correlation[[0, -1]].ravel(), correlation[:, [0, -1]].ravel()]))
-
-
-def _independent_looks(correlation: Array, block: Shape, sigmas: Sigmas | None) -> float:
-    """The averaging window's size, over the area in which the speckle is correlated."""
-    lags = np.arange(-_LAGS, _LAGS + 1)
-    # The window's autocorrelation, from its response on a frequency axis fine enough to hold it.
-    sizes = [
-        2 * _LAGS + 1 + 2 * size * (1 + (smoothing.reach(sigmas)[k] if sigmas else 0)) for k, size in enumerate(block)
-    ]
-    axes = [np.fft.fftfreq(min(size, 4096)) for size in sizes]
-    response = np.multiply.outer(*(np.sinc(f * size) / np.sinc(f) for f, size in zip(axes, block, strict=True)))
-    if sigmas:
-        response *= smoothing.transfer(sigmas, axes[0] * block[0], axes[1] * block[1])
-    down, across = (np.cos(2 * np.pi * np.multiply.outer(lags, f)) / len(f) for f in axes)
-    return float(max(1, 1 / np.sum(down @ response**2 @ across.T * correlation)))
-
-
-def _autocorrelation(image: Slc, lags: Array) -> Array:
-    """Of the speckle in the middle of the image, or white if nothing is there."""
-    window = central(image.grid.shape, 384)
-    values = np.nan_to_num(image.values[window] * image.carrier(window).conj())
-    # Levelled, so that a few bright points do not stand for the whole.
-    values /= np.sqrt(blur(abs(values) ** 2, (8, 8))) + np.finfo(np.float32).tiny
-    power = abs(np.fft.fft2(values.astype(complex), np.add(values.shape, 2 * _LAGS).tolist())) ** 2
-    correlation = np.fft.ifft2(power if power.any() else power + 1)
-    return correlation[np.ix_(lags, lags)] / correlation[0, 0]
-
-
 def phase_coherence(values: Sliceable) -> Sliceable:
-    """A stand-in for the coherence of an interferogram that comes without one: the steadiness of its phase."""
+    """A stand-in for a coherence that was not given: |⟨exp(jφ)⟩| along the fringes, over a Gaussian of 1.5 pixels."""
     shape, sigmas = (values.shape[0], values.shape[1]), (1.5, 1.5)
 
     def compute(part: Window) -> dict[str, Array]:

@@ -1,4 +1,13 @@
-"""A smooth field through measured offsets, unmoved by the false ones."""
+"""A smooth field through measured offsets, unmoved by the false ones.
+
+Each of the two offsets, in pixels, is a polynomial in the row y and the column x, scaled to ±1 over the image, and
+perhaps Gaussian radial basis functions on the patches i:
+
+    Δ = Σ c_mn·yᵐ·xⁿ + Σ_i bump_i·exp(−d_i²/2w²),    m + n ≤ degree,
+
+where d_i is the distance from patch i. Outliers are found by least absolute deviations. The rest are fitted by least
+squares with the weights ρ²/(1 − ρ²) for their correlation ρ, the form of the Cramér–Rao bound on an offset.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,16 +16,40 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.runtime.tiles import Array, Shape
 
-_CLEARLY_BETTER = 0.7
+# The choice of a model is empirical: laxer values follow more of the terrain, and more of the noise.
+_CLEARLY_BETTER = 0.7  # of the scatter: a richer model must halve the variance
 _GOOD_ENOUGH = 0.03  # pixels, which cost 0.1 % of the coherence
+_PATCHES_PER_TERM = 3  # for a polynomial to be tried
+_PATCHES_FOR_BUMPS = 30
+_BUMP_WIDTH = 1.5  # w, in spacings of the patches
+_RIDGE = 0.1  # the variance of an offset's noise, over that of the field
+_NEIGHBOURS = 1.2  # spacings within which patches may overlap, and so are left out together
+_PREDICTS_BETTER = 0.9  # of the polynomial's scatter, that the bumps must reach on patches left out
+
+_REWEIGHTINGS = 30  # of least squares, toward least absolute deviations
+_SOFTENING = 0.01  # pixels added to a misfit, so that its weight stays finite
+_OUTLIER_SIGMAS, _MAD_TO_SIGMA = 4, 1.4826  # Gaussian noise is so far off once in 16,000 times
+_NEVER_OUTLIER = 0.05  # pixels, however well the rest agree
+_MOST_CORRELATION = 0.95  # in the weights, so that no one patch rules the fit
 
 
 @dataclass(frozen=True)
 class OffsetFit:
-    """Offsets over the reference's pixels: a polynomial, plus Gaussian `bumps` where the terrain calls for them.
+    """The offsets that `coregister` found: where a feature stands in the secondary, less where in the reference.
 
-    `measurements` has a row for each patch: row, column, row offset, column offset, correlation, and 1
-    if it was used. `scatter` is the RMS misfit of those used, along rows and columns.
+    They are a polynomial over the reference's pixels, plus Gaussian bumps where the terrain calls for them.
+    Offsets are in pixels, and come in pairs: rows, then columns.
+
+    Parameters
+    ----------
+    shape : rows and columns of the reference
+    degree : of the polynomial: 0, 1 or 2
+    coefficients : (term, 2) of 1, y, x, y², yx, x² up to that degree, for the row y and the column x scaled to ±1
+    measurements : (patch, 6) row, column, row offset, column offset, correlation, and 1 if the patch was used.
+        Offsets and correlation are NaN where there was no clear peak
+    scatter : (2,) RMS misfit of the patches that were used
+    bumps : (used patch, 2) the height of a Gaussian on each of them, or None
+    bump_width : the Gaussians' sigma, in pixels
     """
 
     shape: Shape
@@ -28,7 +61,16 @@ class OffsetFit:
     bump_width: float = 1.0
 
     def over(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """The offsets along rows and along columns, for each pairing of `rows` and `columns`."""
+        """The fitted offsets on a lattice of pixels.
+
+        Parameters
+        ----------
+        rows, columns : (m,) and (n,) arrays of the reference's pixels, which may be fractional
+
+        Returns
+        -------
+        The offsets in rows and in columns, (m, n) each.
+        """
         offsets = np.moveaxis(
             polynomial_terms(rows[:, None], columns, self.shape, self.degree) @ self.coefficients, -1, 0
         )
@@ -40,15 +82,17 @@ class OffsetFit:
 
     @property
     def centre(self) -> Array:
-        """The offsets in the middle of the image."""
+        """The offsets (2,) in the middle of the image, in rows and columns."""
         return np.ravel(self.over(*(np.array([(size - 1) / 2]) for size in self.shape)))
 
     @property
     def used(self) -> int:
+        """How many patches the fit rests on."""
         return int(self.measurements[:, 5].sum())
 
     @property
     def model(self) -> str:
+        """In words: "constant", "linear" or "quadratic", with "and local" if there are bumps."""
         return ("constant", "linear", "quadratic")[self.degree] + ("" if self.bumps is None else " and local")
 
 
@@ -66,9 +110,9 @@ def fit_offsets(measurements: Array, shape: Shape, degree: int | None = None) ->
         return _polynomial(measurements, shape, degree)
     best = _polynomial(measurements, shape, 0)
     for higher in (1, 2):
-        if found >= 3 * _count(higher):
+        if found >= _PATCHES_PER_TERM * _count(higher):
             best = _better(best, _polynomial(measurements, shape, higher))
-    return _better(best, _with_bumps(best)) if found >= 30 else best
+    return _better(best, _with_bumps(best)) if found >= _PATCHES_FOR_BUMPS else best
 
 
 def _better(simple: OffsetFit, rich: OffsetFit) -> OffsetFit:
@@ -84,11 +128,12 @@ def _polynomial(measurements: Array, shape: Shape, degree: int) -> OffsetFit:
     )
     # Least absolute deviations first, which outliers cannot drag; then least squares on what agrees.
     misfit = offsets - np.median(offsets, axis=0)
-    for _ in range(30):
-        weights = 1 / np.sqrt(np.hypot(*misfit.T)[:, None] + 0.01)
+    for _ in range(_REWEIGHTINGS):
+        weights = 1 / np.sqrt(np.hypot(*misfit.T)[:, None] + _SOFTENING)
         misfit = offsets - design @ np.linalg.lstsq(design * weights, offsets * weights)[0]
-    kept = np.all(abs(misfit) <= np.maximum(4 * 1.4826 * np.median(abs(misfit), axis=0), 0.05), axis=1)
-    peak = np.minimum(measurements[found, 4][kept, None], 0.95)
+    limit = np.maximum(_OUTLIER_SIGMAS * _MAD_TO_SIGMA * np.median(abs(misfit), axis=0), _NEVER_OUTLIER)
+    kept = np.all(abs(misfit) <= limit, axis=1)
+    peak = np.minimum(measurements[found, 4][kept, None], _MOST_CORRELATION)
     weights = peak / np.sqrt(1 - peak**2)
     coefficients = np.linalg.lstsq(design[kept] * weights, offsets[kept] * weights)[0]
     scatter = np.sqrt(np.mean((offsets - design @ coefficients)[kept] ** 2, axis=0))
@@ -106,15 +151,15 @@ def _with_bumps(fit: OffsetFit) -> OffsetFit:
     misfit = used[:, 2:4] - polynomial_terms(used[:, 0], used[:, 1], fit.shape, fit.degree) @ fit.coefficients
     distance = abs(used[:, None, :2] - used[:, :2]).max(axis=-1)
     spacing = float(np.median(np.sort(distance, axis=1)[:, 1]))
-    width = 1.5 * spacing
+    width = _BUMP_WIDTH * spacing
     bells = _bells(used[:, 0], used[:, 0], width) * _bells(used[:, 1], used[:, 1], width)
-    inverse = np.linalg.inv(bells + 0.1 * np.eye(len(used)))
+    inverse = np.linalg.inv(bells + _RIDGE * np.eye(len(used)))
     bumps = inverse @ misfit
     # Leaving out a group needs only that group's block of the inverse.
     left_out = []
-    for k, near in enumerate(distance < 1.2 * spacing):
+    for k, near in enumerate(distance < _NEIGHBOURS * spacing):
         left_out.append(np.linalg.solve(inverse[np.ix_(near, near)], bumps[near])[near[:k].sum()])
-    gains = np.sqrt(np.mean(np.square(left_out), axis=0)) < 0.9 * fit.scatter
+    gains = np.sqrt(np.mean(np.square(left_out), axis=0)) < _PREDICTS_BETTER * fit.scatter
     scatter = np.where(gains, np.sqrt(np.mean((misfit - bells @ bumps) ** 2, axis=0)), fit.scatter)
     return replace(fit, bumps=bumps * gains, bump_width=width, scatter=scatter)
 
@@ -128,5 +173,6 @@ def _count(degree: int) -> int:
 
 
 def polynomial_terms(rows: Array, columns: Array, shape: Shape, degree: int) -> Array:
+    """(..., term): 1, y, x, y², yx, x², … for rows y and columns x, scaled to ±1 at the edges of `shape`."""
     y, x = np.broadcast_arrays((2 * rows + 1) / shape[0] - 1, (2 * columns + 1) / shape[1] - 1)
     return np.stack([y ** (total - k) * x**k for total in range(degree + 1) for k in range(total + 1)], axis=-1)

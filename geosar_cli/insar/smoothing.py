@@ -1,4 +1,13 @@
-"""Averages of an interferogram: in blocks, and with a Gaussian that follows the fringes."""
+"""Averages of an interferogram: in blocks, and with a Gaussian that follows the fringes.
+
+A plain average G of complex values z washes out dense fringes. So a model of the phase, ψ, is taken off first:
+
+    smoothed = G[z·exp(−jψ)]·exp(jψ).
+
+ψ is the phase of a first such average, along the local fringe rate arg G_wide[z(x)·conj(z(x − 1))]. Each of the three
+averages works on what the one before left, so small phase noise passes with the gain 1 − (1 − G)²·(1 − G_wide).
+Images are (rows, columns), and sigmas are in pixels along both.
+"""
 
 import math
 
@@ -11,11 +20,14 @@ FWHM_IN_SIGMAS = math.sqrt(8 * math.log(2))
 
 Sigmas = tuple[float, float]
 
-_TRUNCATE = 3.0
+_TRUNCATE = 3.0  # sigmas, beyond which a Gaussian has 0.3 % of its weight
+# Both are empirical: wider windows give a steadier fringe rate, but lose fringes that curve, or are dense.
 _FRINGE_WIDTH = 2.5  # of the window for the fringe rate, in smoothing windows
+_PREFILTER_SIGMAS = (0.7, 0.7)  # pixels, against noise, before neighbours are compared
 
 
 def block_sum(values: Array, looks: Shape) -> Array:
+    """Sums over blocks of `looks` (rows, columns), which must divide the shape."""
     rows, columns = len(values) // looks[0], values.shape[1] // looks[1]
     return values.reshape(rows, looks[0], -1).sum(axis=1).reshape(rows, columns, looks[1]).sum(axis=2)
 
@@ -60,12 +72,13 @@ def transfer(sigmas: Sigmas, down: Array, across: Array) -> Array:
 
 
 def unit_phasors(values: Array) -> Array:
+    """exp(j·arg values), and zero for zero."""
     return values / np.maximum(abs(values), np.finfo(np.float32).tiny)
 
 
 def _fringe_rates(values: Array, sigmas: Sigmas) -> list[Array]:
     """Radians from the pixel before, along each axis."""
-    phasors = unit_phasors(blur(values, (0.7, 0.7)))
+    phasors = unit_phasors(blur(values, _PREFILTER_SIGMAS))
     wide = (_FRINGE_WIDTH * sigmas[0], _FRINGE_WIDTH * sigmas[1])
     steps = np.zeros((2, *values.shape), np.complex64)
     steps[0, 1:], steps[1, :, 1:] = phasors[1:] * phasors[:-1].conj(), phasors[:, 1:] * phasors[:, :-1].conj()
