@@ -1,4 +1,13 @@
-"""The slowly varying phase between passes, from the wavenumbers that they share."""
+"""The slowly varying phase θ_i between passes, from the wavenumbers that they share.
+
+Passes add coherently only once their atmospheres and orbit errors are removed. Two passes i and j, filtered to
+their common band, see the same speckle, so their smoothed interferogram measures the difference:
+
+    L_ij = ⟨I_i·conj(I_j)⟩ ∝ exp(j·(θ_i − θ_j)).
+
+The phases maximise Re Σ L_ij·exp(−j·(θ_i − θ_j)) with θ_0 = 0, by iterating θ_i = arg Σ_j L_ij·exp(jθ_j). L is held
+on a lattice of cells (rows, columns), and exp(jθ) as (pass, rows, columns).
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -17,14 +26,24 @@ from geosar_cli.runtime.jit import kernel
 from geosar_cli.runtime.messages import progress
 from geosar_cli.runtime.tiles import Array, Window, windows
 
-LEAST_OVERLAP = 0.005
+# These are empirical.
+LEAST_OVERLAP = 0.005  # of a spectrum, to link two passes; the default window then holds about 100 looks at best
 
-_CELL = 16  # pixels along a cell of the lattice of phases
-_DEFAULT_WIDTH = 100  # pixels
+_CELL = 16  # pixels along a cell of the lattice, well within the default window
+_DEFAULT_WIDTH = 100  # pixels at half maximum; a wider window has less noise, and follows less of the atmosphere
+_SCENE_WEIGHT = 1e-3  # of the whole scene's mean in each cell, which prevails where a pair has little signal
+_SWEEPS = 10  # of the iteration, which starts from the strongest links and so has little left to do
 
 
 class Alignment:
-    """Each pass's phase against the first, on a lattice of cells."""
+    """Each pass's phase against the first, on a lattice of cells.
+
+    Parameters
+    ----------
+    images : the passes, on one grid
+    block : pixels a side that are filtered at a time, a multiple of the cell
+    smooth : full width at half maximum of the Gaussian average, m; None for the default in pixels
+    """
 
     def __init__(self, images: Sequence[Slc], block: int, smooth: float | None) -> None:
         grid = images[0].grid
@@ -44,9 +63,10 @@ class Alignment:
         down, across = (
             (smooth / step if smooth else _DEFAULT_WIDTH) / FWHM_IN_SIGMAS / _CELL for step in grid.spacing()
         )
-        # Where a pair has little signal, the whole scene's phase prevails.
         links = {
-            pair: blur(values, (down, across)) + 1e-3 * values.mean() for pair, values in sums.items() if values.any()
+            pair: blur(values, (down, across)) + _SCENE_WEIGHT * values.mean()
+            for pair, values in sums.items()
+            if values.any()
         }
         self.phasors = _synchronised(links, len(images), sums[0, 1].shape)
 
@@ -84,7 +104,10 @@ def _common(mosaic: Mosaic, own: int, pair: tuple[int, int], values: Array) -> A
 
 @kernel
 def _faded(values: Array, frequency: Array, sides: Array) -> Array:
-    """Each of `sides` is a linear form of the two frequencies, which is ±½ at the edges of a band."""
+    """Each of `sides` is a linear form x of the two frequencies, which is ±½ at the edges of a band.
+
+    Its weight is 1 up to |x| = 0.45, and falls linearly to 0 at the edge.
+    """
     out, weight = np.empty_like(values), np.empty_like(frequency)
     zero, one, ten, twenty = np.float32(0), np.float32(1), np.float32(10), np.float32(20)
     for row in range(len(values)):
@@ -107,7 +130,7 @@ def _synchronised(links: dict[tuple[int, int], Array], count: int, shape: tuple[
         new, old = max(frontier, key=strength.__getitem__)
         phasors[new] = unit_phasors(links[new, old]) * phasors[old]
         known.add(new)
-    for _ in range(10):
+    for _ in range(_SWEEPS):
         for own in sorted(known - {0}):
             phasors[own] = unit_phasors(
                 np.sum([values * phasors[other] for (first, other), values in links.items() if first == own], axis=0)

@@ -1,4 +1,14 @@
-"""Which points a recording holds, in range and in Doppler."""
+"""Which points a recording holds, in range and in Doppler.
+
+With P_p(x) the two-way path of pulse p in metres, τ_p the delay of its first sample, T the length of its window
+and T_c that of the chirp, a point x is covered if
+
+    τ_p + T_c/2 ≤ P_p(x)/c ≤ τ_p + T − T_c/2     its whole echo is in the window, and
+    |ΔP(x) − ΔP(centre)| ≤ λ/2                   its Doppler is within PRF/2 of the beam centre's,
+
+where ΔP is the change from one pulse to the next. The first is checked at both ends of the track and at up to
+eight pulses between, and the second near both ends.
+"""
 
 import numpy as np
 
@@ -8,6 +18,9 @@ from geosar_cli.geometry.radar_data import Echoes
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.jit import kernel
 from geosar_cli.runtime.tiles import Array
+
+_PROBES = 16  # points that stand for all in finding the critical pulses
+_GOLDEN = 0.6180339887  # its multiples spread evenly, and do not fall into step with an image's rows
 
 
 def covered(echoes: Echoes, points: Array) -> Array:
@@ -21,7 +34,7 @@ def covered(echoes: Echoes, points: Array) -> Array:
     opens = (track.window_delay + half_pulse) * LIGHT_SPEED
     span = ((echoes.samples.shape[1] - 1) / echoes.sample_rate - 2 * half_pulse) * LIGHT_SPEED
     # Only the pulses in which some point is nearest to an edge of the window need checking.
-    probes = points[:, (np.arange(16) * 0.6180339887 % 1 * points.shape[1]).astype(int)]
+    probes = points[:, (np.arange(_PROBES) * _GOLDEN % 1 * points.shape[1]).astype(int)]
     probes = np.ascontiguousarray(probes[:, np.isfinite(probes[0])])
     pulses = np.array([0, len(track) - 1])
     if probes.size:

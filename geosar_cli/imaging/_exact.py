@@ -1,4 +1,10 @@
-"""Back-projection as it is defined: every pulse at every point, with the exact delay."""
+"""Back-projection as it is defined: every pulse at every point, with the exact delay.
+
+    I(x) = Σ_p w_p·e_p(P_p(x))·exp(j2π·P_p(x)/λ),
+
+with the symbols of `_focus`. The part of each pulse e_p that the points need is upsampled by a zero-padded FFT,
+and then interpolated linearly. Points are ITRF (3, n) and paths two-way, in metres.
+"""
 
 import math
 from typing import Any
@@ -14,12 +20,16 @@ from geosar_cli.runtime.jit import cosine_and_sine, inline, kernel
 from geosar_cli.runtime.tiles import Array
 
 _UPSAMPLING = 32  # before linear interpolation, which then errs by less than -75 dB
-_BLOCK_SAMPLES = 2**21
-_CHUNK = 512  # points
+_BLOCK_SAMPLES = 2**21  # upsampled samples that a thread holds at a time: 16 MiB
+_CHUNK = 512  # points that a kernel keeps in the cache
+
+# For points within ρ of one at the range R, the series of `_paths_by_series` leaves out a term of the order of ρ⁴/R³,
+# and one of ρ²/R times the receiver's speed over c. Their limits, in metres:
+_QUARTIC_LIMIT, _MOTION_LIMIT = 1e-7, 5e-6
 
 
 def backproject_exact(profiles: Profiles, points: Array, pulses: slice) -> Array:
-    """The weighted sum over `pulses` at points (3, n)."""
+    """I (n,), complex64, summed over `pulses` at points (3, n)."""
     sampling = profiles.sampling
     centres, reach = _path_spans(points, sampling.antennas[pulses])
     reach += sampling.step
@@ -143,7 +153,10 @@ def _halves(word: Any) -> tuple[Any, Any]:
 def _paths_by_series(
     points: Array, middle: int, near: Array, radius: float, a: Array, origin: float, out: Array
 ) -> bool:
-    """Paths to points `near` one of them, with both square roots as series, if that is true to micrometres."""
+    """Paths to points `near` one of them, with both square roots as series, if that is true to micrometres.
+
+    For a leg R and an offset d, √(R² + u) = R + u/2R − u²/8R³ + u³/16R⁵, with u = |d|² + 2R·d.
+    """
     x, y, z = points[0, middle], points[1, middle], points[2, middle]
     path = path_of_point(x, y, z, a)
     tx, ty, tz = x - a[0], y - a[1], z - a[2]
@@ -151,7 +164,10 @@ def _paths_by_series(
     going = math.sqrt(tx * tx + ty * ty + tz * tz)
     coming = path - going
     nearest = min(going, coming)
-    if radius**4 > 1e-7 * nearest**3 or radius**2 * (abs(a[6]) + abs(a[7]) + abs(a[8])) > 5e-6 * nearest:
+    if (
+        radius**4 > _QUARTIC_LIMIT * nearest**3
+        or radius**2 * (abs(a[6]) + abs(a[7]) + abs(a[8])) > _MOTION_LIMIT * nearest
+    ):
         return False
     # The receiver moves on while the extra path is flown.
     gain = 1 / (1 + (rx * a[6] + ry * a[7] + rz * a[8]) / coming)

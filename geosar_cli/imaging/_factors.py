@@ -1,11 +1,15 @@
 """Paths as a product of pulses and points, and the division of the work until that holds.
 
-Over a patch of points and a run of pulses,
+Over a patch of points x and a run of pulses p, the two-way path is
 
     path(p, x) = origin[p] + scale[p] · (a(x) + slope[p] · b(x) + bend[p] · g(x))
 
-to a few milliradians. `a` is much like range, `b` like Doppler, and `g` is the little that relief and a
-curved track add. Nothing here assumes an orbit: the factors are fitted to exact paths, then checked.
+to a few milliradians of phase. `a` is much like range, `b` like Doppler, and `g` is the little that relief and a
+curved track add. They and `origin` are in metres; `scale`, `slope` and `bend` have no unit.
+
+This is a rank-three approximation of the matrix of paths, and assumes no orbit. The coordinates are the mean and
+two principal components of the exact paths of a few anchor pulses. Each pulse's factors are fitted by least
+squares on a few probe points. The fit is checked for every pulse at the probes, and for every point at the anchors.
 """
 
 import math
@@ -22,15 +26,18 @@ from geosar_cli.runtime.capacity import memory_budget, parallel, spans
 from geosar_cli.runtime.jit import kernel
 from geosar_cli.runtime.tiles import Array
 
-OVERSAMPLING = 1.25
-LARGEST_BEND = 2.0  # rad
+OVERSAMPLING = 1.25  # of the non-uniform FFT's grids; more would allow a shorter kernel, but makes larger FFTs
+LARGEST_BEND = 2.0  # rad, of the third term's phase; its series then needs 7 terms, and the tables hold 8
 
-_PHASE_TOLERANCE = 3e-3  # rad, at the worst point and pulse
-_SERIES_TOLERANCE = 2e-3  # of the first term left out, at the worst point and pulse
+# Both are at the worst point and pulse, and bound the error near −50 dB. Tighter ones make smaller patches.
+_PHASE_TOLERANCE = 3e-3  # rad
+_SERIES_TOLERANCE = 2e-3  # of the first term left out
 _MANY_PULSES = 256  # which are worth dividing until they can be resampled the quick way
-_ANCHORS = 5
-_PROBES = 48
-_FEWEST_PULSES, _FEWEST_POINTS = 8, 128
+_MOST_STRETCH = 0.01  # of |scale − 1|, for fewer pulses than that
+_ANCHORS = 5  # pulses at Chebyshev nodes: three fix the coordinates, and two measure what they miss
+_PROBES = 48  # points, many more than the three unknowns of a pulse; those that fail the check are added
+_GOLDEN = 0.6180339887  # its multiples spread evenly, and do not fall into step with an image's rows
+_FEWEST_PULSES, _FEWEST_POINTS = 8, 128  # a smaller patch is summed directly, which ends the division
 
 # Rough nanoseconds, used only to choose between two ways of doing the same sum.
 _COST_OF_PAIR, _COST_OF_POINT, _COST_OF_SAMPLE, _COST_OF_CELL = 2.0, 50.0, 10.0, 15.0
@@ -38,7 +45,15 @@ _COST_OF_PAIR, _COST_OF_POINT, _COST_OF_SAMPLE, _COST_OF_CELL = 2.0, 50.0, 10.0,
 
 @dataclass(frozen=True)
 class Factors:
-    """The three `coordinates` (a, b, g) of each point are centred, and lie within ± `reach`."""
+    """The model of one patch.
+
+    Parameters
+    ----------
+    sampling : of the pulses
+    origin, scale, slope, bend : (pulse,) the factors
+    coordinates : (3, point) a, b and g, centred on zero, m
+    reach : (3,) their greatest magnitudes, m
+    """
 
     sampling: Sampling
     origin: Array
@@ -50,6 +65,7 @@ class Factors:
 
     @property
     def highest_wavenumber(self) -> float:
+        """Cycles a metre of path, at the Nyquist frequency above the carrier."""
         return 1 / self.sampling.wavelength + 0.5 / self.sampling.step
 
     @property
@@ -60,7 +76,7 @@ class Factors:
 
     @property
     def azimuth_step(self) -> float:
-        """Spacing of the gridded azimuth wavenumbers."""
+        """Spacing of the gridded azimuth wavenumbers, in cycles a metre of b."""
         steepest = self.highest_wavenumber * max(abs(self.slope).max(), 1e-9)
         return 1 / (2 * OVERSAMPLING * max(self.reach[1], 1 / steepest))
 
@@ -71,6 +87,7 @@ class Factors:
 
     @property
     def bend_phase(self) -> float:
+        """φ, the greatest phase of the term bend · g, in radians."""
         return 2 * math.pi * self.highest_wavenumber * abs(self.bend).max() * self.reach[2]
 
     @property
@@ -80,6 +97,7 @@ class Factors:
 
     @property
     def cells(self) -> float:
+        """Complex values in the spectrum and the image together, which measures time and memory."""
         return self.terms * self.length * 2 * self.half_width * (1 + OVERSAMPLING)
 
 
@@ -99,7 +117,7 @@ def divide(sampling: Sampling, points: Array, pulses: slice, members: Array | sl
     if count < _FEWEST_POINTS or length < _FEWEST_PULSES:
         yield Patch(members, points, pulses, None)
         return
-    probes = points[:, (np.arange(_PROBES) * 0.6180339887 % 1 * count).astype(int)]
+    probes = points[:, (np.arange(_PROBES) * _GOLDEN % 1 * count).astype(int)]
     factors, fault = _factorise(sampling, points, probes, pulses)
     samples = 2 * float(np.ptp(probes, axis=1).max()) / sampling.step + 2 * sampling.margin
     if factors is not None:
@@ -138,7 +156,7 @@ def _factorise(sampling: Sampling, points: Array, probes: Array, pulses: slice) 
         scale, slope, bend, shear = _straightened(weights)
         stretch = abs(scale - 1).max()
         if not stretch < min(
-            SHARED_STRETCH if len(antennas) > _MANY_PULSES else 0.01,
+            SHARED_STRETCH if len(antennas) > _MANY_PULSES else _MOST_STRETCH,
             sampling.guard / 4 * sampling.wavelength / sampling.step,
         ):
             return None, "pulses"

@@ -1,4 +1,14 @@
-"""Focusing onto a map."""
+"""Focusing onto a map, by back-projection.
+
+Each pixel is a point x of the surface, in ITRF metres. With e_p the range-compressed pulse p (`profiles`), P_p(x)
+its two-way path from the transmitter to x and on to the moving receiver, and azimuth weights w_p that sum to one,
+
+    I(x) = Σ_p w_p·e_p(P_p(x))·exp(j2π·P_p(x)/λ).
+
+For P = 2R this is the confocal sum, equations 12 to 14, of Kou, Wang, Xiang, Chong and Zhu, "Effect of orbital
+errors on the geosynchronous circular synthetic aperture radar imaging and interferometric processing". `_exact`
+evaluates it as written, and `fast` by Fourier transforms.
+"""
 
 from collections.abc import Sequence
 
@@ -26,11 +36,23 @@ def focus(
     autofocus: bool = False,
     blocks: int = 4,
 ) -> Slc:
-    """The image on a surface of heights above the ellipsoid, computed tile by tile as it is read.
+    """Focus echoes onto a map by back-projection. A target of complex amplitude `a` on a pixel centre focuses to `a`.
 
-    A target of complex amplitude `a` on a pixel centre focuses to `a`. Pixels without a height, and those
-    that the echoes do not cover, are NaN. `autofocus` removes a phase from each pulse, which may differ
-    among `blocks` × `blocks` parts of the image, and leaves it in the image's `notes`.
+    Parameters
+    ----------
+    echoes : one pass, raw or range-compressed
+    surface : heights above the ellipsoid, m, on the grid that the image is to have
+    method : "fast", by Fourier transforms, or "exact", every pulse at every pixel; they agree to a few milliradians
+    window : "none", "hamming", "hann", "blackman" or "taylor": the taper in range and in azimuth
+    autofocus : estimate each pulse's phase error from bright points, and remove it if that sharpens the image
+    blocks : 1 or more; autofocus may give each of `blocks` × `blocks` parts of the image its own phase
+
+    Returns
+    -------
+    The image, complex64 (rows, columns), computed tile by tile as it is read. Pixels without a height, and those
+    that the echoes do not cover, are NaN. After autofocus its `notes` hold `autofocus_phase` (solution, pulse) in
+    radians; `autofocus_block`, each block's solution; `autofocus_delay`, 1 for a solution that delays the envelope
+    like an orbit error, −1 like the ionosphere, or 0; and `autofocus_gain`, the factor by which Σ|I|⁴ rose.
     """
     return focus_stack(echoes, surface, [0.0], method=method, window=window, autofocus=autofocus, blocks=blocks)[0]
 
@@ -45,11 +67,26 @@ def focus_stack(
     autofocus: bool = False,
     blocks: int = 4,
 ) -> list[Slc]:
-    """An image at each of some heights above the surface, which together are a 3-D image."""
+    """Focus at several heights above a surface. Together the images are a 3-D image, as of a circular pass.
+
+    Parameters
+    ----------
+    echoes : one pass, raw or range-compressed
+    surface : heights above the ellipsoid, m, on the grid that the image is to have
+    rises : of each layer above the surface, m
+    method : "fast", by Fourier transforms, or "exact", every pulse at every pixel; they agree to a few milliradians
+    window : "none", "hamming", "hann", "blackman" or "taylor": the taper in range and in azimuth
+    autofocus : estimate each pulse's phase error from bright points, and remove it if that sharpens the image
+    blocks : 1 or more; autofocus may give each of `blocks` × `blocks` parts of the image its own phase
+
+    Returns
+    -------
+    An image for each rise, as from `focus`. Autofocus is estimated once, on the surface itself.
+    """
     if method not in METHODS:
         raise GeosarError(f"the method {method!r} is not one of {', '.join(METHODS)}")
     grid, profiles = surface.grid, compress(echoes, window)
-    _warn_of_ghosts(echoes, surface)
+    _warn_of_azimuth_ambiguities(echoes, surface)
     aperture = Aperture.of(echoes.track, echoes.carrier_frequency, echoes.bandwidth, window)
     correction, notes = None, {}
     if autofocus:
@@ -79,7 +116,7 @@ def focus_stack(
     return [layer(rise) for rise in rises]
 
 
-def _warn_of_ghosts(echoes: Echoes, surface: Raster) -> None:
+def _warn_of_azimuth_ambiguities(echoes: Echoes, surface: Raster) -> None:
     if echoes.scene_centre is None:
         spread = doppler_spread(echoes, surface.grid.position(*outline(surface.grid, 3)))
         if spread > 1:

@@ -1,6 +1,17 @@
-"""Interpolation on and off regular grids, eight taps at a time, each with its adjoint.
+"""The gridding steps of a non-uniform FFT: interpolation on and off regular grids, each with its adjoint.
 
-The kernel is the exponential of a semicircle, from Barnett, Magland and af Klinteberg's non-uniform FFT.
+The kernel is that of Barnett, Magland and af Klinteberg, "A parallel non-uniform fast Fourier transform library
+based on an 'exponential of semicircle' kernel". For a distance d in grid steps, w = 8 taps and the oversampling σ,
+
+    ψ(d) = exp(β·(√(1 − (2d/w)²) − 1)),    β = 0.97·π·w·(1 − 1/2σ).
+
+Its taper is undone by dividing by its Fourier transform in the other domain. The third factor of the path is
+separated by the Jacobi–Anger series, in Bessel functions J and Chebyshev polynomials T:
+
+    exp(jzx) = Σ_n ε_n·jⁿ·J_n(z)·T_n(x),    ε_0 = 1, and ε_n = 2 after it.
+
+x, within ±1, is a pulse's wavenumber times its bend, scaled; z, in radians, is a point's g, scaled the other way.
+Each `term` n has a grid of its own.
 """
 
 import math
@@ -16,16 +27,16 @@ from geosar_cli.runtime.tiles import Array
 
 _BITS = 11
 _PHASES = 1 << _BITS  # positions between two grid points for which the taps are tabulated
-_SHAPE = 0.97 * math.pi * LANES * (1 - 0.5 / OVERSAMPLING)
+_SHAPE = 0.97 * math.pi * LANES * (1 - 0.5 / OVERSAMPLING)  # β
 _ENTRIES = 1 << 13  # of the other tables
-_MOST_TERMS = 8
-_CHUNK = 128
+_MOST_TERMS = 8  # of the series, enough for LARGEST_BEND
+_CHUNK = 128  # points that are interpolated together
 
 Tables = tuple[Array, Array, Array]
 
 
 def transform_of_kernel(frequency: Array) -> Array:
-    """At cycles for each grid step."""
+    """The Fourier transform of ψ, by the midpoint rule, at frequencies in cycles a grid step."""
     distance = (np.arange(32) + 0.5) / 8
     return np.cos(2 * np.pi * np.multiply.outer(frequency, distance)) @ _kernel(distance) / 4
 

@@ -1,4 +1,20 @@
-"""The spectra of several passes as one: who supplies which wavenumber, and how the whole is tapered."""
+"""The spectra of several passes as one: which pass supplies which wavenumber, and how the whole is tapered.
+
+The equations are those of
+Chen, Chen, Li, Hu, Dong and Hobbs, "Improving 2-D Resolution in Geosynchronous SAR via Spatial Spectrum
+Synthesis: Method and Verification".
+
+A pass's spectrum is a parallelogram (equation 4), displaced from another's by Δk = 2·(u_1 − u_2)/λ for lines of
+sight u projected on the ground (equation 10). Let (α_i, β_i) be a wavenumber k from the centre of pass i, in units of
+its range and azimuth sides. The mosaic window of that pass is
+
+    m_i(k) = q_i / Σ_j q_j,    q_i = (¼ − α_i²)·(¼ − β_i²) inside it, and zero outside.
+
+These sum to one wherever any pass has signal, as the linear pair of equation 15 does for two images. The filter is
+m_i·W·A_i. W is the window over the parallelogram that holds all the passes, and the area A_i levels their spectra,
+each of which is 1/A_i high for a target of unit peak. Wavenumbers (..., 2) are in cycles a pixel or a metre, as
+the spectra are.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,17 +52,17 @@ class Mosaic:
     def shares(self, index: int, offsets: Array) -> Array:
         """What one pass supplies at `offsets` (..., 2) from its own centre; the shares of all sum to one.
 
-        A pass's say grows with the distance from its edges, so it fades out where another takes over. Beyond
-        its edges, where it has no signal, the edge's value goes on, which keeps the filter's tails short.
+        This is m_i. Beyond the pass's edges, where it has no signal, the edge's value goes on, which keeps the
+        filter's tails short.
         """
         own = self.spectra[index]
         inside = np.clip(np.stack(own.fractions(offsets), axis=-1), -0.499, 0.499) @ own.sides + own.centre
-        says = {}
+        q = {}
         for other, spectrum in enumerate(self.spectra):
             if other == index or self.overlaps[index, other] > 0:
                 first, second = (np.maximum(0.25 - side**2, 0) for side in spectrum.fractions(inside - spectrum.centre))
-                says[other] = first * second
-        return says[index] / sum(says.values())
+                q[other] = first * second
+        return q[index] / sum(q.values())
 
     def weights(self, window: str, index: int, offsets: Array) -> Array:
         """One pass's share times a window over the parallelogram that just holds every pass, times its area.
@@ -66,7 +82,7 @@ class Mosaic:
 
     @cached_property
     def overlaps(self) -> Array:
-        """The share of each row's spectrum that each column's has too."""
+        """(pass, pass): the share of each row's spectrum that each column's has too, the γ_G of equation 16."""
         sides = [own.centre + _lattice(40) @ own.sides for own in self.spectra]
         return np.array(
             [

@@ -1,154 +1,124 @@
-"""The phase error of each pulse, from the histories of a few bright points.
+"""The phase error φ(p) of each pulse p, from the azimuth signals s_k(p) of a few bright points k.
 
-A history is what each pulse adds to a pixel. For a target in focus it is constant, apart from the clutter
-at the same range. That clutter disturbs amplitude and phase alike, so the amplitude says how much of the
-phase to believe.
+Phase-gradient autofocus (`_phase_gradient`) gives a first φ. It sums differences, so its noise grows along the
+aperture. Once the points are nearly in focus, what is left of φ is read directly:
+
+1. Combine the corrected signals s'_k = s_k·exp(−jφ) by maximal ratio: z(p) = Σ_k w_k·conj(mean s'_k)·s'_k(p),
+   where w_k is one over the clutter's power.
+2. Low-pass z until its amplitude is steady, and add arg z to φ.
+3. Keep only the azimuth frequencies at which φ stands out from the clutter. For z = 1 + c with weak circular
+   clutter c, arg z ≈ Im c and |z| − 1 ≈ Re c have the same spectrum, whereas a phase error leaves |z| alone.
+   So the amplitude's spectrum is the noise floor of the phase's.
+
+Signals are complex (point, pulse), and phases (pulse,) in radians. A `width` counts the terms of a cosine
+transform over the pulses, as in `low_pass`. The thresholds are empirical.
 """
 
 import numpy as np
 from scipy import fft
 
+from geosar_cli.imaging._azimuth_signals import clutter_weights, low_pass, without_shifts
+from geosar_cli.imaging._phase_gradient import phase_gradient_autofocus
 from geosar_cli.runtime.fft import phasors
 from geosar_cli.runtime.tiles import Array
 
-_SEARCHED_PULSES = 512
-# Moves are in radians RMS over the aperture: their step, and their reach along one direction or two.
-_MOVE_STEP, _FARTHEST = 0.5, {1: 60.0, 2: 30.0}
-_STEADY = 0.3  # the amplitude's scatter, over its mean, up to which a phase means something
-_BELIEVED = 3.0  # the phase's power over the amplitude's, in a band of many frequencies
+_REFINEMENTS = 4  # rounds of the three steps, at most
+_MOST_DISPERSION = 0.3  # of the amplitude, σ/mean, which is about the phase's noise in radians; bare speckle has 0.52
+_NARROWEST = 8  # terms; a signal that is steady only in so narrow a band is taken for clutter
+_SMOOTH_STEPS = 0.8  # the mean cosine of the steps between pulses, about 0.67 rad RMS, above which to unwrap
+_LARGEST_SHIFT = 0.5  # rad RMS in one step of centring, which takes sin φ for φ
+
+# A band of n terms is significant if the phase's power exceeds the floor _LEAST_RATIO + _RATIO_MARGIN / n times.
+# Lower values follow fainter errors, and fit more clutter.
+_LEAST_RATIO = 3.0
+_RATIO_MARGIN = 40  # since the ratio of two means of few terms is often large by chance
+_LEAST_VARIANCE = 1e-6  # rad², the lowest floor of a band, so that a signal without clutter is not fitted to rounding
+_LOWEST_BAND = 12  # terms that are tested together, since their octaves would hold too few
+
+_SLOW_TERMS = 24  # 12 cycles over the aperture: wide enough for a slow error, and narrow enough to shut out clutter
+_BLURRED = 0.96  # of a peak's amplitude: a loss of 0.35 dB, or 0.29 rad RMS
 
 
-def estimate_phase_error(histories: Array, shifts: Array) -> Array:
-    """Radians for each pulse, from histories (point, pulse); zero if nothing stands out from the clutter.
+def estimate_phase_error(signals: Array, shifts: Array) -> Array:
+    """φ (pulse,) in radians, to be removed as exp(−jφ); zero if nothing stands out from the clutter.
 
-    `shifts` (k, pulse) is an orthonormal basis of the constant and of the phases that only move an image.
-    The result holds none of them.
+    Parameters
+    ----------
+    signals : (point, pulse) azimuth signals of bright points
+    shifts : (k, pulse) from `shift_basis`: the phases that do not blur an image. The result holds none of them
     """
-    phase, histories = _by_gradient(histories, shifts)
-    for _ in range(4):
-        combined = _combined(histories * phasors(-phase / (2 * np.pi)), shifts)
-        width = len(phase)
-        while width > 8 and np.std(amplitude := abs(smooth := _low_pass(combined, width))) > _STEADY * np.mean(
-            amplitude
-        ):
-            width //= 2
-        if width <= 8:
+    phase, signals = phase_gradient_autofocus(signals, shifts)
+    for _ in range(_REFINEMENTS):
+        smooth, width = _steady_band(_combined(signals * phasors(-phase / (2 * np.pi)), shifts))
+        if width <= _NARROWEST:
             return phase
+        amplitude, rest = abs(smooth), np.angle(smooth)
         # Unwrapped, unless it leaps from pulse to pulse: smoothing would smear a wrap into a slipped cycle.
-        rest = np.angle(smooth)
-        found = _without(phase + (np.unwrap(rest) if np.mean(np.cos(np.diff(rest))) > 0.8 else rest), shifts)
-        cutoff = _believed_band(found, amplitude / amplitude.mean(), width)
-        phase = _without(_with_sloping_ends(found, cutoff), shifts)
+        if np.mean(np.cos(np.diff(rest))) > _SMOOTH_STEPS:
+            rest = np.unwrap(rest)
+        found = without_shifts(phase + rest, shifts)
+        cutoff = _significant_band(found, amplitude / amplitude.mean(), width)
+        phase = without_shifts(_with_sloping_ends(found, cutoff), shifts)
         if not cutoff:
             break
     return phase
 
 
-def is_blurred(histories: Array, shifts: Array) -> bool:
-    """Whether the points' slow changes of phase cost them more than a third of a decibel."""
-    slow = _low_pass(_combined(histories, shifts), 24)
-    return bool(abs(slow.mean()) < 0.96 * np.mean(abs(slow)))
+def is_blurred(signals: Array, shifts: Array) -> bool:
+    """Whether slow phase errors cost the points much of their peak: |mean z| / mean |z|, for z low-passed."""
+    slow = low_pass(_combined(signals, shifts), _SLOW_TERMS)
+    return bool(abs(slow.mean()) < _BLURRED * np.mean(abs(slow)))
 
 
-class _Centring:
-    """Moves histories onto the strongest response near their points, which a correction may have displaced."""
+def _combined(signals: Array, shifts: Array) -> Array:
+    """z (pulse,) of step 1, with each signal first moved onto its own peak, which lies between pixels.
 
-    def __init__(self, shifts: Array) -> None:
-        self._count = shifts.shape[1]
-        self._basis = shifts[1:] * np.sqrt(self._count) / (2 * np.pi)
-        self._starts = np.unique(np.linspace(0, self._count, _SEARCHED_PULSES, endpoint=False).astype(int))
-        coarse = np.add.reduceat(self._basis, self._starts, axis=1) / np.diff(self._starts, append=self._count)
-        # No further than the pulses can tell apart.
-        reach = min(_FARTHEST[len(coarse)], 0.4 / np.quantile(abs(np.diff(coarse)), 0.9))
-        self._moves = np.arange(-(steps := int(reach / _MOVE_STEP)), steps + 1) * _MOVE_STEP
-        self._waves = [phasors(-np.outer(self._moves, row)) for row in coarse]
-
-    def __call__(self, histories: Array, phase: Array) -> tuple[Array, float]:
-        """The histories less `phase`, centred, and the sum of their squared peak powers."""
-        histories = histories * phasors(-phase / (2 * np.pi))
-        coarse = np.add.reduceat(histories, self._starts, axis=1) / self._count
-        if len(self._waves) == 1:
-            responses = coarse @ self._waves[0].T
-        else:
-            responses = (coarse[:, None] * self._waves[0]) @ self._waves[1].T
-        power = (responses.real**2 + responses.imag**2).reshape(len(histories), -1)
-        moves = self._moves[np.transpose(np.unravel_index(power.argmax(axis=1), responses.shape[1:]))]
-        return histories * phasors(-moves @ self._basis), float(np.sum(power.max(axis=1).astype(float) ** 2))
-
-
-def _by_gradient(histories: Array, shifts: Array) -> tuple[Array, Array]:
-    """Phase gradient autofocus, and the histories centred for its result.
-
-    How wide the blur is cannot be told among neighbouring targets, so each window is tried, and the one that
-    raises the peaks most is kept.
+    The move is the least-squares fit of the shifts to the signal's phase, Im(s·conj(mean s)) / |mean s|², made twice.
     """
-    centring, phase = _Centring(shifts), np.zeros(histories.shape[1])
-    centred, score = centring(histories, phase)
-    widths = [width for width in 12 * 2 ** np.arange(6) if width < len(phase)]
-    for _ in range(6):
-        spectra, trials = fft.dct(centred, norm="ortho"), []
-        for width in widths:
-            smooth = fft.idct(spectra[:, :width], n=len(phase), norm="ortho")
-            # Averaged before their angle is taken, so that a fade cannot slip a cycle.
-            steps = np.angle(
-                _low_pass(_reliability(smooth) @ (smooth[:, 1:] * smooth[:, :-1].conj()), max(32, int(width) // 6))
-            )
-            trial = phase + _without(np.append(0, np.cumsum(steps)), shifts)
-            trials.append((*centring(histories, trial), trial))
-        best = max(trials, key=lambda each: each[1], default=(centred, score, phase))
-        if best[1] < 1.1 * score:
-            break
-        centred, score, phase = best
-    return phase, centred * phasors(phase / (2 * np.pi))
-
-
-def _reliability(histories: Array) -> Array:
-    """One over the clutter's power in each history, which is judged by how its amplitude wavers."""
-    variance = np.var(abs(histories), axis=1)
-    return (1 / (variance + np.median(variance) + 1e-30)).astype(np.float32)
-
-
-def _combined(histories: Array, shifts: Array) -> Array:
-    """The histories as one, each first moved onto its own peak and turned to a phase of zero."""
     for _ in range(2 if len(shifts) > 1 else 0):
-        means = histories.mean(axis=1, keepdims=True)
-        slopes = (histories * means.conj()).imag @ shifts[1:].T / (abs(means) ** 2 + 1e-30)
-        slopes = np.clip(slopes, -(most := 0.5 * np.sqrt(histories.shape[1])), most)
-        histories = histories * phasors(-slopes @ shifts[1:] / (2 * np.pi))
-    return (_reliability(histories) * histories.mean(axis=1).conj()) @ histories
+        means = signals.mean(axis=1, keepdims=True)
+        slopes = (signals * means.conj()).imag @ shifts[1:].T / (abs(means) ** 2 + 1e-30)
+        slopes = np.clip(slopes, -(most := _LARGEST_SHIFT * np.sqrt(signals.shape[1])), most)
+        signals = signals * phasors(-slopes @ shifts[1:] / (2 * np.pi))
+    return (clutter_weights(signals) * signals.mean(axis=1).conj()) @ signals
 
 
-def _believed_band(phase: Array, amplitude: Array, width: int) -> int:
-    """How many of the lowest frequencies to keep: up to the last octave in which the phase outweighs the amplitude."""
+def _steady_band(signal: Array) -> tuple[Array, int]:
+    """The signal (pulse,) in the widest band, by halves, in which its amplitude is steady, and that width."""
+    smooth, width = signal, len(signal)
+    while width > _NARROWEST:
+        smooth = low_pass(signal, width)
+        if not np.std(amplitude := abs(smooth)) > _MOST_DISPERSION * np.mean(amplitude):
+            break
+        width //= 2
+    return smooth, width
+
+
+def _significant_band(phase: Array, amplitude: Array, width: int) -> int:
+    """Step 3: how many terms of the phase to keep, or 0. `amplitude` (pulse,) has a mean of one.
+
+    Octaves are tested from `width` down, and the cut is put one octave above the first that is significant. The
+    floor is the amplitude's power in the octave, or half its mean there and in the two above, if that is more.
+    """
     signal, noise = (fft.dct(each, norm="ortho") ** 2 for each in (phase, amplitude - 1))
     stop = width
     while stop >= 4:
-        start = stop // 2 if stop > 12 else 1
+        start = stop // 2 if stop > _LOWEST_BAND else 1
         floor = max(
-            noise[start:stop].mean(), noise[start : min(4 * stop, width)].mean() / 2, 1e-6 / (stop - start) * len(phase)
+            noise[start:stop].mean(),
+            noise[start : min(4 * stop, width)].mean() / 2,
+            _LEAST_VARIANCE / (stop - start) * len(phase),
         )
-        if signal[start:stop].mean() > (_BELIEVED + 40 / (stop - start)) * floor:
+        if signal[start:stop].mean() > (_LEAST_RATIO + _RATIO_MARGIN / (stop - start)) * floor:
             return len(phase) if stop == len(phase) else min(2 * stop, width)
         stop = start
     return 0
 
 
-def _low_pass(values: Array, width: int) -> Array:
-    if width >= len(values):
-        return values
-    spectrum = fft.dct(values, norm="ortho")
-    spectrum[width:] = 0
-    return fft.idct(spectrum, norm="ortho")
-
-
 def _with_sloping_ends(phase: Array, width: int) -> Array:
     """A low pass by least squares that also fits a line and a parabola, since cosines alone are level at the ends."""
-    smooth, x = _low_pass(phase, width), np.linspace(-1, 1, len(phase))
+    smooth, x = low_pass(phase, width), np.linspace(-1, 1, len(phase))
     if not 0 < width < len(phase) - 2:
         return smooth
-    ends = np.transpose([each - _low_pass(each, width) for each in (x, x * x)])
+    ends = np.transpose([each - low_pass(each, width) for each in (x, x * x)])
     return smooth + ends @ np.linalg.lstsq(ends, phase - smooth)[0]
-
-
-def _without(phase: Array, basis: Array) -> Array:
-    return phase - (basis @ phase) @ basis

@@ -1,4 +1,9 @@
-"""A block of one pass with a halo, and that block on a finer grid."""
+"""A block of one pass with a halo, and that block on a finer grid.
+
+A back-projected image is I(x) = b(x)·exp(j2π·P(x)/λ), for the aperture's mean two-way path P. The baseband image b
+is sampled well enough, but the range phase is not. So b is filtered, and upsampled by a zero-padded FFT, and the
+range phase is put back on the fine grid, which moves the pass's spectrum to its true wavenumbers.
+"""
 
 from dataclasses import dataclass
 
@@ -9,7 +14,7 @@ from geosar_cli.runtime import fft
 from geosar_cli.runtime.jit import kernel, phasor
 from geosar_cli.runtime.tiles import Array, Window, padded, widened
 
-HALO = 32  # pixels
+HALO = 32  # pixels around a block, for the filters' tails; more makes fainter seams and larger FFTs
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,12 @@
-"""The Fourier transform between a patch's gridded spectrum and its image in the coordinates a and b."""
+"""The Fourier transform between a patch's gridded spectrum and its image in the coordinates a and b.
+
+For each term n of the series in `_gridding`, up to a scale,
+
+    image_n(a, b) = jⁿ · Σ_k Σ_q spectrum_n(k, q)·exp(j2π·(k·a + q·b)) / (Ψ(k)·Ψ(q)).
+
+k is the range wavenumber from the carrier's and q the azimuth wavenumber, in cycles a metre. Ψ is the transform of
+the gridding kernel: dividing by it now undoes the taper of the interpolation at the points, which comes next.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -14,12 +14,13 @@ METHODS = {"fast": backproject_fast, "exact": backproject_exact}
 
 
 def tile_for(shape: Shape, method: str) -> Shape:
+    """The tile in which an image of this shape is focused."""
     # The exact method is slow enough that its progress should show.
     return square_tile(shape, 256, 2048 if method == "fast" else 1024)
 
 
 def focus_points(echoes: Echoes, profiles: Profiles, points: Array, method: str = "fast") -> Array:
-    """The image at points (..., 3), NaN where the echoes do not cover them."""
+    """The image (...) at ITRF points (..., 3), in metres; NaN where the echoes do not cover them."""
     flat, pulses = columns_of(points), slice(0, len(echoes.track))
     seen = covered(echoes, flat)
     if seen.all():

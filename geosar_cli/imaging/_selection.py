@@ -1,4 +1,14 @@
-"""The passes whose spectra join into the sharpest image."""
+"""The passes whose spectra join into the sharpest image.
+
+In units of the critical baselines, each pass's spectrum is a unit square at its shift (α, β), in range and azimuth.
+Two passes share (1 − |Δα|)·(1 − |Δβ|) of it, the geometric coherence of equation 16 of
+Chen, Chen, Li, Hu, Dong and Hobbs, "Improving 2-D Resolution in Geosynchronous SAR via Spatial Spectrum
+Synthesis: Method and Verification".
+
+The main lobe's curvature is the covariance C of the wavenumbers in the union of the squares, and one square has
+C = I/12. So the resolution cell's area shrinks by about 12·√det C, which is the gain that is maximised here; it is
+not the paper's equation 17.
+"""
 
 import numpy as np
 
@@ -6,14 +16,25 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.imaging._mosaic import connected
 from geosar_cli.runtime.tiles import Array
 
-_MOST_STARTS = 24
+_MOST_STARTS = 24  # of the greedy search; more are slower, and less likely to miss the best set
 
 
 def choose_for_synthesis(shifts: Array, count: int, min_overlap: float = 0.05) -> tuple[Array, float]:
-    """The `count` rows of `shifts` (n, 2), in critical baselines, with the greatest gain; the most central first.
+    """Choose the passes whose joint spectrum gives the smallest resolution cell.
 
-    They hang together through pairs that share `min_overlap` of their spectra. Each start is grown greedily,
-    then improved by swaps. The gain is that of the cell's area, from the spread of the joint spectrum.
+    They must be connected through pairs that overlap, so that their phases can be aligned. Several starts are
+    grown greedily and improved by swaps, which may miss the very best set.
+
+    Parameters
+    ----------
+    shifts : (pass, 2) each spectrum's shift in range and in azimuth, in critical baselines: 1 is its own width
+    count : how many passes to choose, from 2 up to all
+    min_overlap : the share of their spectra that links two passes, above 0 and up to 1
+
+    Returns
+    -------
+    The chosen rows (count,) of `shifts`, the most central first, and the factor by which the resolution cell's
+    area should shrink, from the spread of the joint spectrum.
     """
     touching = np.prod(np.maximum(1 - abs(shifts[:, None] - shifts), 0), axis=-1) >= min_overlap
 
@@ -46,7 +67,7 @@ def choose_for_synthesis(shifts: Array, count: int, min_overlap: float = 0.05) -
 
 
 def area_gain(shifts: Array) -> float:
-    """The root determinant of the second moments of a union of unit squares, over that of one."""
+    """12·√det C, for the union of unit squares at `shifts` (n, 2), summed over the cells that their edges cut."""
     edges = np.sort(np.concatenate([shifts - 0.5, shifts + 0.5]), axis=0).T
     middles, widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
     x, y = (abs(middles[k][:, None] - shifts[:, k]) < 0.5 for k in range(2))

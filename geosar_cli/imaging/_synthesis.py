@@ -1,4 +1,16 @@
-"""One sharper image from several passes, after Chen and others' spatial spectrum synthesis."""
+"""One sharper image from several passes, each of which sees other ground wavenumbers.
+
+The method is section III-C of
+Chen, Chen, Li, Hu, Dong and Hobbs, "Improving 2-D Resolution in Geosynchronous SAR via Spatial Spectrum
+Synthesis: Method and Verification". On a grid fine enough for the joint spectrum,
+
+    I(x) = Σ_i exp(j2π·P_i(x)/λ) · IFFT[H_i · FFT(b_i·exp(−jθ_i))](x).
+
+b_i is pass i at baseband, and P_i its mean two-way path in metres (`_pieces`); that phase shifts the spectrum, as the
+paper's deramping does (equation 12). θ_i is the pass's phase against the first (`_alignment`). H_i is its mosaic
+window times the joint window (`_mosaic`), over the window that it was focused with, and scaled so that a target
+keeps its amplitude. The spectra move with the place and the slope, so each block of the image has its own H.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +19,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry.earth import local_axes
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.geometry.raster import Raster, on_lattice
 from geosar_cli.geometry.windows import taper
 from geosar_cli.imaging._alignment import LEAST_OVERLAP, Alignment
+from geosar_cli.imaging._gains import predicted_gains
 from geosar_cli.imaging._mosaic import APODIZATIONS, Mosaic, connected
 from geosar_cli.imaging._pieces import HALO, Piece
-from geosar_cli.imaging._response import Lobes
 from geosar_cli.insar.band import spectrum_of, warn_if_aliased
 from geosar_cli.insar.interfere import require_partners
 from geosar_cli.runtime import fft
@@ -22,10 +33,11 @@ from geosar_cli.runtime.capacity import memory_budget, parallel
 from geosar_cli.runtime.tiles import Array, Window, central, extent, inside, overlap, tiled, widened, windows
 
 _BLOCKS = (448, 192, 96)  # pixels; with the halo, each is a quick FFT
-_BLEND = 8  # pixels either side of the border between two small blocks
-_STEADY = 0.02  # of a side: how far the spectra may wander within a block
-_FULLEST = 0.8  # of the fine grid's band
-_FILTER_NODES = 129
+_BLEND = 8  # pixels either side of the border between two small blocks, over which their filters are cross-faded
+_STEADY = 0.02  # of a side: how far the spectra may wander within a block; less makes smaller, slower blocks
+_FULLEST = 0.8  # of the fine grid's band that the joint spectrum may fill, which leaves interpolators a guard band
+_FILTER_NODES = 129  # along each axis of the lattice on which H is evaluated
+_LEAST_TAPER = 0.02  # of a pass's own window, when it is divided out: noise is raised by 34 dB at most
 
 
 def synthesize(
@@ -37,11 +49,25 @@ def synthesize(
     smooth: float | None = None,
     dem_error: float = 5.0,
 ) -> Slc:
-    """The image of the passes' joint spectrum, on a finer grid; a target keeps its amplitude.
+    """Join the spectra of several passes into one sharper image. A target keeps its amplitude.
 
-    `align` removes the phase between passes, smoothed over `smooth` metres. `apodize` lowers the sidelobes
-    of a gapped spectrum without widening the main lobe, and is not linear. The result's `notes` hold the
-    predicted gains, and the amplitude that a target loses if the DEM is `dem_error` metres off.
+    Parameters
+    ----------
+    images : two or more from `focus`, on one grid and surface and with one carrier, whose spectra overlap in a
+        chain. The first is the reference, for the phase and for the directions of range and azimuth
+    window : "none", "hamming", "hann", "blackman" or "taylor": the taper over the joint spectrum
+    apodize : lower the sidelobes of a gapped spectrum without widening the main lobe. It is not linear, so the
+        result is unfit for interferometry
+    align : estimate the slowly varying phase between the passes, and remove it
+    smooth : full width at half maximum over which that phase is averaged, m; by default 100 pixels
+    dem_error : the error of height, m, for which `amplitude_loss` is predicted; it does not change the image
+
+    Returns
+    -------
+    The image, on a grid that is finer by a whole factor, computed as it is read. Its `notes` hold predictions
+    for level ground: `range_gain`, `azimuth_gain` and `cell_gain`, the first pass's −3 dB widths and area over
+    the result's; `hull_gain`, the area of the spectrum's convex hull over one pass's; and `amplitude_loss`, the
+    share of its amplitude that a target loses if it stands `dem_error` off the surface.
     """
     if len(images) < 2:
         raise GeosarError("synthesis needs two passes or more")
@@ -59,19 +85,22 @@ def synthesize(
         )
     warn_if_aliased(images[0], "the spectra overlap themselves")
     block, widest = _plan(images)
+    # Apodization is not linear, and widens the spectrum.
     factor = math.ceil(widest / _FULLEST * (2 if apodize else 1))
-    maker = _Maker(images, Alignment(images, block, smooth) if align else None, window, apodize, block, factor)
+    synthesizer = _Synthesizer(
+        images, Alignment(images, block, smooth) if align else None, window, apodize, block, factor
+    )
 
     fine = grid.refined(factor)
     side = block * max(1, min(896, int(math.sqrt(memory_budget() / 100) / factor)) // block)
-    layers = tiled(fine.shape, (side * factor, side * factor), maker.tile, slc=np.complex64, height=np.float32)
+    layers = tiled(fine.shape, (side * factor, side * factor), synthesizer.tile, slc=np.complex64, height=np.float32)
     reference, *partners = (replace(image.aperture, window=window) for image in images if image.aperture)
     return Slc(
         fine,
         layers["slc"],
         layers["height"],
         reference,
-        _predictions(images, window, dem_error),
+        predicted_gains(images, window, dem_error),
         partners=tuple(partners),
     )
 
@@ -96,7 +125,9 @@ def _plan(images: Sequence[Slc]) -> tuple[int, float]:
 
 
 @dataclass(frozen=True)
-class _Maker:
+class _Synthesizer:
+    """Evaluates the sum in blocks of `block` input pixels a side, on a grid `factor` times finer."""
+
     images: Sequence[Slc]
     alignment: Alignment | None
     window: str
@@ -152,7 +183,7 @@ class _Maker:
                     spectrum * _filter(mosaic, index, image, name, scale, len(spectrum)), self.factor, rim, version
                 )
             valid &= piece.valid
-        values = _least(versions) if self.apodize else versions[0]
+        values = _apodized(versions) if self.apodize else versions[0]
         if not (valid := valid[(slice(HALO - rim, rim - HALO),) * 2]).all():
             values[~valid.repeat(self.factor, 0).repeat(self.factor, 1)] = complex(np.nan, np.nan)
         if rim:
@@ -166,13 +197,13 @@ class _Maker:
 
 
 def _filter(mosaic: Mosaic, index: int, image: Slc, window: str, scale: float, size: int) -> Array:
-    """A pass's share of the joint window, with its own window undone. It is smooth, so a lattice of it does."""
+    """H (size, size) of one pass, over the bins of an FFT. It is smooth, so it is interpolated from a lattice."""
     assert image.aperture
     own, steps = mosaic.spectra[index], np.linspace(-0.5, 0.5, _FILTER_NODES)
     offsets = np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1)
     sides = own.fractions(offsets)
     weights = mosaic.weights(window, index, offsets) * scale
-    weights /= np.maximum(taper(image.aperture.window, sides[0]) * taper(image.aperture.window, sides[1]), 0.02)
+    weights /= np.maximum(taper(image.aperture.window, sides[0]) * taper(image.aperture.window, sides[1]), _LEAST_TAPER)
     # Let down to nothing between the spectrum's edge and the Nyquist frequency.
     beyond = np.maximum(np.maximum(abs(sides[0]), abs(sides[1])) - 0.5, 0) * own.extent.min()
     weights *= np.sin(np.pi / 2 * (edge := 0.5 - abs(offsets).max(axis=-1) + 1e-9) / (edge + beyond)) ** 2
@@ -182,10 +213,12 @@ def _filter(mosaic: Mosaic, index: int, image: Slc, window: str, scale: float, s
     return basis @ weights.astype(np.float32) @ basis.T
 
 
-def _least(versions: Array) -> Array:
-    """At each pixel the smallest value on the way from the first image to any of the others.
+def _apodized(versions: Array) -> Array:
+    """Spatially variant apodization of versions (weighting, rows, columns), of which the first is the sharpest.
 
-    On a main lobe that is the first, which is narrowest. On a sidelobe some mixture cancels.
+    Each pixel takes the smallest I_0 + t·(I_m − I_0) over the other versions m and 0 ≤ t ≤ 1. The best t is
+    −Re(I_0·conj(I_m − I_0)) / |I_m − I_0|², clipped. On a main lobe that leaves I_0, which is narrowest, and on a
+    sidelobe some mixture cancels.
     """
     sharp = least = versions[0]
     for tapered in versions[1:]:
@@ -193,36 +226,3 @@ def _least(versions: Array) -> Array:
         mixed = sharp + step * np.clip(-(sharp * step.conj()).real / (abs(step) ** 2 + np.finfo(np.float32).tiny), 0, 1)
         least = np.where(abs(mixed) < abs(least), mixed, least)
     return least
-
-
-def _predictions(images: Sequence[Slc], window: str, dem_error: float) -> dict[str, Array]:
-    """For level ground in the middle of the image, against the first pass with the same window."""
-    first = images[0]
-    assert first.height is not None
-    height = float(np.nan_to_num(np.fmax.reduce(first.height[central(first.grid.shape, 3)], axis=None)))
-    point = first.grid.position(*first.grid.middle, height)
-    axes, apertures = local_axes(point), [image.aperture for image in images if image.aperture]
-    mosaic = Mosaic([each.spectrum(point, axes[:2]) for each in apertures])
-    reach = 3 * np.linalg.inv(mosaic.spectra[0].sides).T
-    single, joint = (
-        Lobes.of(each.response(window, 24), np.zeros(2), reach).figures()
-        for each in (Mosaic(mosaic.spectra[:1]), mosaic)
-    )
-    notes = {
-        f"{name.partition('_')[0]}_gain": single[name] / joint[name]
-        for name in ("range_width_m", "azimuth_width_m", "cell_area_m2")
-    }
-    # A target that stands too high is imaged where the first pass has the same range and Doppler.
-    unseen = np.cross(*apertures[0].gradients(point))
-    cycles = (
-        np.array([each.gradients(point)[0] @ unseen for each in apertures])
-        / (unseen @ axes[2])
-        / apertures[0].wavelength
-    )
-    parts = mosaic.parts(window)
-    notes |= {
-        "hull_gain": mosaic.hull_gain(),
-        "dem_error": dem_error,
-        "amplitude_loss": 1 - abs(parts @ np.exp(2j * np.pi * cycles * dem_error)) / parts.sum(),
-    }
-    return {name: np.array(value) for name, value in notes.items()}

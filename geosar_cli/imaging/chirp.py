@@ -6,7 +6,18 @@ from geosar_cli.runtime.tiles import Array
 
 
 def chirp_spectrum(frequency: Array, bandwidth: float, chirp_rate: float) -> Array:
-    """The Fourier transform of exp(jπ·chirp_rate·t²) over the pulse, in seconds."""
+    """The Fourier transform of exp(jπKt²) over |t| ≤ B/2|K|, in seconds.
+
+    With s = √(2/|K|), and Fresnel's integrals as F = C + j·sign(K)·S, it is
+
+        (s/2)·exp(−jπf²/K)·[F(s·(B/2 − f)) + F(s·(B/2 + f))].
+
+    Parameters
+    ----------
+    frequency : (...) f, from the carrier, Hz
+    bandwidth : B, Hz
+    chirp_rate : K, Hz/s, negative for a down-chirp
+    """
     from scipy.special import fresnel
 
     scale = np.sqrt(2 / abs(chirp_rate))

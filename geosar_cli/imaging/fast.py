@@ -1,8 +1,17 @@
-"""Back-projection as a Fourier transform, and its adjoint, which makes echoes.
+"""Back-projection as a non-uniform Fourier transform, and its adjoint, which makes echoes.
 
-With the factors of a patch, the sum over pulses and frequencies is a transform in `a` and `b`. Each
-pulse is resampled onto a common axis of `a`, transformed, and spread onto a grid of azimuth wavenumbers;
-an FFT gives the image in `a` and `b`, which is interpolated at each point. `g` adds a few such images.
+With E_p(k) the spectrum of pulse p over the wavenumber k = f/c, in cycles a metre of two-way path, the sum of
+`_focus` is I(x) = Σ_p w_p Σ_k E_p(k)·exp(j2πk·path(p, x)). The factors of a patch (`_factors`) turn it into
+
+    I(x) = Σ_p Σ_k E'_p(k)·exp(j2π·(k·a + k·slope[p]·b))·exp(j2πk·bend[p]·g),
+
+where E' is the spectrum of the weighted pulse after its origin and scale are resampled away. That is a transform in
+`a` and `b` from the polar raster (k, k·slope), as in the polar format algorithm:
+
+1. Resample each pulse onto the common axis of `a`, and transform it.
+2. Spread it onto a regular grid of azimuth wavenumbers, once for each term of the series in `g` (`_gridding`).
+3. Transform to an image in `a` and `b` (`_plane`).
+4. Interpolate that at each point, and sum the series.
 """
 
 import math
@@ -25,7 +34,7 @@ _BLOCK_SAMPLES = 2**17  # that one thread takes at a time
 
 
 def backproject_fast(profiles: Profiles, points: Array, pulses: slice) -> Array:
-    """The weighted sum over `pulses` at points (3, n)."""
+    """I (n,), complex64, summed over `pulses` at ITRF points (3, n), in metres."""
     image = np.zeros(points.shape[1], np.complex64)
     for patch in divide(profiles.sampling, points, pulses):
         if patch.factors is None:
@@ -39,7 +48,17 @@ def backproject_fast(profiles: Profiles, points: Array, pulses: slice) -> Array:
 
 
 def project(sampling: Sampling, points: Array, amplitudes: Array, record: Array) -> None:
-    """Add to `record` (pulse, sample) an impulse for each point, true within the band and brief in time."""
+    """Add to `record` the range-compressed echoes of points: Σ_x amplitude·δ(r − path)·exp(−j2π·path/λ).
+
+    The impulse δ is true within the band, and brief in time.
+
+    Parameters
+    ----------
+    sampling : the path r of each sample of the record
+    points : (3, n) ITRF, m
+    amplitudes : (n,) complex
+    record : (pulse, sample) complex64, changed in place
+    """
     amplitudes = np.ascontiguousarray(amplitudes, np.complex64)
     for patch in divide(sampling, points, slice(0, len(record))):
         if patch.factors is None:

@@ -1,4 +1,12 @@
-"""Echoes from phase history: samples in frequency, referenced to a point's delay."""
+"""Echoes from phase history: samples in frequency, referenced to a point's delay.
+
+A pulse's N samples S(f) in the band become a range profile at baseband by an inverse Fourier transform,
+
+    e(τ_ref + t) = exp(−j2π·f_c·τ_ref) · (1/N)·Σ_f S(f)·exp(j2π·(f − f_c)·t),
+
+so that a target of amplitude a at the delay τ peaks at a·exp(−j2π·f_c·τ). f_c is the middle of the band. Pulses
+whose frequency step differs from the largest take a chirp-z transform, which puts all on one sample rate.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,13 +17,20 @@ from geosar_cli.geometry.track import Track
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window
 
+_OVERSAMPLING = 1.25  # the sample rate over the band, at least, which leaves interpolators a guard band
+
 
 @dataclass(frozen=True)
 class PhaseHistory:
-    """A target of delay τ adds a·exp(−j2πf(τ − reference delay)) to `samples` (pulse, frequency).
+    """A target of delay τ adds a·exp(−j2πf·(τ − τ_ref)) to each sample.
 
-    A pulse's frequencies are `first + step·k`, of which those from `low` to `high` hold signal. The
-    reference delay is the track's `window_delay`, and `middle` is the centre of the swath, after it.
+    Parameters
+    ----------
+    samples : (pulse, frequency) complex
+    track : the antennas; its `window_delay` is τ_ref, s
+    first, step : (pulse,) the frequencies are first + step·k, Hz
+    low, high : (pulse,) the band that holds signal, Hz
+    middle : (pulse,) or one for all: the delay of the swath's centre after τ_ref, s
     """
 
     samples: Sliceable
@@ -32,7 +47,7 @@ def to_echoes(history: PhaseHistory) -> Echoes:
     low, high = history.low.min() - history.step.max() / 2, history.high.max() + history.step.max() / 2
     carrier, spacing = float(low + high) / 2, float(history.step.max())
     count = history.samples.shape[1]
-    length = fft.fast_length(max(1.25 * (high - low) / spacing, count))
+    length = fft.fast_length(max(_OVERSAMPLING * (high - low) / spacing, count))
     rate = length * spacing
     lead = history.middle - length // 2 / rate + np.zeros(len(history.track))
     reference = history.track.window_delay

@@ -1,4 +1,16 @@
-"""Range-compressed, weighted pulses, read a block at a time."""
+"""Range compression, and the azimuth weights: what back-projection sums, read a block at a time.
+
+Each pulse's spectrum is multiplied by
+
+    H(f) = W(f/B) / (B·C(f)) within |f| ≤ B/2, and zero outside,
+
+for the bandwidth B, the window W and the chirp's spectrum C. Echoes that are compressed already take W alone.
+Without a window, a target of amplitude a at the two-way path P then gives, along the path r in metres,
+
+    e(r) = a·sinc(B·(r − P)/c)·exp(−j2π·P/λ).
+
+The azimuth weights are the same window over the pulses' times, scaled to a sum of one.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,14 +26,23 @@ from geosar_cli.runtime import fft
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, padded
 
-_FULLEST = 0.87  # interpolators need this much of a gap between the band and its alias
+# The bandwidth over the sample rate, above which pulses are upsampled twice: an interpolator's length grows as
+# 1/(1 − fill), and is 36 taps here.
+_FULLEST = 0.87
+_FADE_CYCLES = 3.5  # of the guard frequency, that a fade lasts; its spectrum's main lobe reaches 2.4 over its length
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """The path axis of the pulses, in metres of two-way path.
+    """The range axis of the pulses, in metres of two-way path.
 
-    `start` is each pulse's path at sample 0, and `fill` the bandwidth over the sample rate.
+    Parameters
+    ----------
+    antennas : (pulse, 10) from `Track.antennas`
+    start : (pulse,) the path at sample 0, m
+    step : from one sample to the next, m
+    fill : the bandwidth over the sample rate, below 1
+    wavelength : m
     """
 
     antennas: Array
@@ -38,15 +59,16 @@ class Sampling:
     @property
     def margin(self) -> int:
         """Samples over which a profile can be faded out without spreading its spectrum past the guard."""
-        return math.ceil(3.5 / self.guard)
+        return math.ceil(_FADE_CYCLES / self.guard)
 
     def fade(self, length: int) -> Array:
+        """Weights (length,) that rise from zero over the margin, and fall again at the end."""
         return _faded(length, self.margin)
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """Compressed `samples`, and the complex `weights` with which the pulses add up to an image."""
+    """Compressed `samples` (pulse, sample), and the complex `weights` (pulse,) with which they add up to an image."""
 
     samples: Sliceable
     sampling: Sampling

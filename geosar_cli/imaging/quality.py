@@ -1,4 +1,14 @@
-"""How well an image resolves a point target, beside what its geometry promises."""
+"""How well an image resolves a point target, beside what its geometry promises.
+
+A patch around the target is brought to baseband and transformed, which gives its response as a sum of plane waves:
+an exact sinc interpolation. `_response` defines the widths, PSLR and ISLR that are read from it. The theory is
+the same sum over the wavenumbers that the track and the band sweep. For a straight track that is the skewed
+product of two sincs, equation 1 of
+Chen, Chen, Li, Hu, Dong and Hobbs, "Improving 2-D Resolution in Geosynchronous SAR via Spatial Spectrum
+Synthesis: Method and Verification".
+
+The image's entropy is −Σ p·ln p over its pixels, with p = |I|²/Σ|I|²; a sharper image has less.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,14 +26,26 @@ from geosar_cli.insar.smoothing import blur
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Shape, Window, overlap, padded, whole, widened, windows_of
 
-_NULLS = 10  # how far the sidelobes are followed, in resolution cells of one pass
-_SEARCH = 8  # pixels around a given place
-_WIDEST_PATCH = 160  # pixels either side
+_NULLS = 10  # resolution cells of one pass over which sidelobes are followed; a sinc has 1 % of its energy beyond
+_FEWEST_NULLS = 1.5  # which just reach the first sidelobe's peak
+_SEARCH = 8  # pixels around a given place; more forgive a rough place, but may find a brighter neighbour
+_WIDEST_PATCH = 160  # pixels either side, which bounds the time
+_ALIASED = 0.52  # cycles a pixel: the Nyquist frequency, with a little slack
 
 
 @dataclass(frozen=True)
 class Quality:
-    """`figures` by name, and under `theory` those that the geometry foretells, if the image has one."""
+    """A point target's measured response, and the one that its geometry predicts.
+
+    Parameters
+    ----------
+    figures : by name. The peak's fractional `row` and `column`; its `latitude_deg`, `longitude_deg` and
+        `height_m`, if the image is georeferenced; `peak_amplitude` and `peak_db`; the image's `entropy` in nats; and
+        all of `Lobes.figures`, such as `range_width_m`, `azimuth_width_m`, `cell_area_m2`, `pslr_db` and `islr_db`
+    theory : the `Lobes.figures` of the predicted response; empty for an image without geometry
+    lobes : the measured response, finely sampled
+    expected : the predicted one, on the same axes; None for an image without geometry
+    """
 
     figures: dict[str, float]
     theory: dict[str, float]
@@ -32,10 +54,19 @@ class Quality:
 
 
 def measure_quality(image: Slc, at: Place | None = None) -> Quality:
-    """For the brightest target, or the brightest near `at`.
+    """Measure a point target's position, resolution and sidelobes.
 
-    Range and azimuth are the directions along which the sidelobes run, skewed as they may be. `pslr_db`
-    is the highest sidelobe in any direction. Without georeferencing, a metre is a pixel.
+    Range and azimuth are the directions along which the sidelobes run, skewed as they may be. Sidelobes are
+    followed for ten resolution cells, or as far as the image allows.
+
+    Parameters
+    ----------
+    image : with a target well above its surroundings. Without georeferencing, a metre is a pixel
+    at : take the brightest pixel within 8 of this place, whose height is not used; by default the brightest of all
+
+    Returns
+    -------
+    The measured `figures`, and the `theory` to compare them with.
     """
     pixel, entropy = _survey(image)
     if at:
@@ -48,11 +79,11 @@ def measure_quality(image: Slc, at: Place | None = None) -> Quality:
     need = abs(nulls @ np.linalg.inv(steps)).sum(axis=0)
     room = [min(index, size - 1 - index, _WIDEST_PATCH) for index, size in zip(pixel, image.grid.shape, strict=True)]
     count = min(_NULLS, *(np.divide(room, need) * 0.9))
-    if count < 1.5:
+    if count < _FEWEST_NULLS:
         raise GeosarError("the target is too near the image's edge to measure; focus a wider grid")
     if count < _NULLS / 2:
         warn(f"the sidelobes are followed for only {count:.1f} cells, which flatters the ISLR; focus a wider grid")
-    if theory and abs(theory.wavenumbers @ steps.T).max() > 0.52:
+    if theory and abs(theory.wavenumbers @ steps.T).max() > _ALIASED:
         warn("the pixels are too coarse for the resolution, so the figures are rough; focus on a finer grid")
     response = _measured(image, pixel, np.minimum(np.ceil(1.6 * count * need) + 4, room).astype(int).tolist(), steps)
     peak = response.peak_near(np.zeros(2), steps)
@@ -75,7 +106,15 @@ def measure_quality(image: Slc, at: Place | None = None) -> Quality:
 
 
 def measure_stack(images: list[Slc], at: Place | None = None) -> Quality:
-    """Of the layer of a 3-D image in which the target is brightest, with its height found between the layers."""
+    """The quality in the layer of a 3-D image in which the target is brightest.
+
+    Its `height_m` is the vertex of a parabola through the peak amplitudes of that layer and its neighbours.
+
+    Parameters
+    ----------
+    images : from `focus_stack`, in order of height
+    at : as for `measure_quality`
+    """
     peaks = []
     for image in images:
         pixel = _brightest_near(image, at) if at else _survey(image)[0]
@@ -160,6 +199,7 @@ def _theory(image: Slc, point: Array, surface: Array) -> tuple[Response, Array]:
 
 
 def _measured(image: Slc, pixel: Shape, reach: list[int], steps: Array) -> Response:
+    """The response of the patch within `reach` of `pixel`. `steps` (2, 2) are a row's and a column's, in metres."""
     window = _around(pixel, reach)
     values = np.nan_to_num(image.values[window] * image.carrier(window).conj())
     spectrum = np.fft.fft2(np.fft.ifftshift(values)) / values.size

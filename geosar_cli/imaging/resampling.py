@@ -1,4 +1,9 @@
-"""Band-limited shifts of range profiles."""
+"""Band-limited shifts of range profiles, by a Kaiser-windowed sinc:
+
+    e(t) = Σ_n e[n]·sinc(t − n)·kaiser(t − n),
+
+with t in samples. Profiles are complex64 (pulse, sample).
+"""
 
 import math
 from functools import cache
@@ -9,17 +14,20 @@ from geosar_cli.runtime.jit import inline, kernel, phasor
 from geosar_cli.runtime.simd import LANES, load, repeat, store
 from geosar_cli.runtime.tiles import Array
 
-SHARED_STRETCH = 3e-4  # of the step, up to which eight samples in a row share one interpolator
+# Of the step, up to which eight samples in a row share one interpolator: the outer ones are then 0.001 samples off.
+SHARED_STRETCH = 3e-4
 
-_PHASES = 2048
+_PHASES = 2048  # tabulated positions between two samples; the nearest is at most 0.00024 samples off
+# Kaiser's design rules for about 74 dB: his β, and half the taps times the transition band, 1 − fill.
+_KAISER_BETA, _HALF_LENGTH = 7.2, 2.25
 
 
 @cache
 def interpolator(fill: float) -> Array:
     """Kaiser-windowed sinc taps (phase, tap), good to -70 dB on a band that takes `fill` of the sample rate."""
-    count = 2 * math.ceil(2.25 / (1 - fill) + 0.5)
+    count = 2 * math.ceil(_HALF_LENGTH / (1 - fill) + 0.5)
     distance = np.arange(count) - (count // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    window = np.interp(distance, np.linspace(-count / 2, count / 2, 1025), np.kaiser(1025, 7.2))
+    window = np.interp(distance, np.linspace(-count / 2, count / 2, 1025), np.kaiser(1025, _KAISER_BETA))
     return (np.sinc(distance) * window).astype(np.float32)
 
 
