@@ -1,4 +1,17 @@
-"""East, north and up from several lines of sight, by weighted least squares at each pixel."""
+"""East, north and up from several lines of sight, by weighted least squares at each pixel.
+
+Look i measures dᵢ = uᵢ·x with the sigma σᵢ, where x is the motion and uᵢ the unit vector from the ground to the
+satellite, both as east, north and up. That is d = Bx, equation 9 of the 3-D motion paper. The rows of B (look, 3)
+are the vectors themselves, so left and right looks need no cases as in its equations 6 to 8, 10 and 11. With
+W = diag(1/σᵢ²), for independent looks:
+
+    x = N⁻¹ BᵀW d,    Cov(x) = N⁻¹,    N = BᵀW B
+    residual = √(Σ wᵢ(dᵢ − uᵢ·x)² / Σ wᵢ)
+    condition = √(λmax / λmin) of BᵀB, the condition number of B without weights
+
+d, x, their sigmas and the residual are all in m, or all in m a year. A known north is taken off d, as exact, and
+its column of B is dropped.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,20 +23,39 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.grid import Grid, outline
 from geosar_cli.geometry.raster import Raster, resampled
 from geosar_cli.runtime.capacity import memory_budget, parallel, spans
-from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.jit import inline, kernel
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Sliceable, Window, extent, tiled
 
 _LAYERS = (*COMPONENTS, *(f"{name}_sigma" for name in COMPONENTS), "condition", "residual", "looks")
+_CONDITION, _RESIDUAL, _LOOKS = (_LAYERS.index(name) for name in ("condition", "residual", "looks"))
 
-_ILL_POSED, _UNSOLVABLE = 30.0, 1e5  # condition numbers
-_SMALLEST_SIGMA = 1e-6  # a product's own reference pixel claims none
+# Condition numbers of B: how much worse the weakest direction is known than the strongest.
+_ILL_POSED = 30.0  # warned of; empirical, between the paper's good geometry (12) and its poor ones (121, 270)
+_UNSOLVABLE = 1e5  # refused; a millimetre of noise is then some hundred metres of motion
+_SMALLEST_SIGMA = 1e-6  # keeps a weight finite, since a product's own reference pixel claims no error
+_SHORTEST_SIGHT = 0.5  # a "unit" vector that is no longer is a fill value, such as zeros
+
+Vector = tuple[float, float, float]  # east, north, up
+Symmetric = tuple[float, float, float, float, float, float]  # the upper triangle of a 3 × 3 matrix: ee en eu nn nu uu
 
 
 def decompose(looks: Sequence[Look], *, north: Raster | float | None = None, grid: Grid | None = None) -> Motion3d:
-    """On `grid`, by default the first look's. `north` fixes that component, in the looks' units.
+    """East, north and up motion from several looks, by least squares weighted with their sigmas.
 
-    A pixel with too few valid looks, or with looks that cannot tell the components apart, is NaN.
+    A pixel with too few valid looks, or with looks that cannot tell the components apart, is NaN. Looks that can
+    solve no pixel raise a GeosarError, and an ill-posed geometry is warned of.
+
+    Parameters
+    ----------
+    looks : three or more from different directions, or two with `north`; on any grids, and all displacements (m) or
+        all velocities (m a year). Their errors are taken to be independent
+    north : the north motion, if it is known, as a number or a raster in the looks' units; it is taken as exact
+    grid : of the result, onto which the looks are resampled; by default the first look's
+
+    Returns
+    -------
+    The three components and their sigmas in the looks' units, as lazy layers (row, column).
     """
     grid = grid or looks[0].grid
     if len({look.units for look in looks}) > 1:
@@ -83,70 +115,85 @@ def _nearest(grid: Grid, layer: Sliceable, latitude: Array, longitude: Array) ->
 
 @kernel
 def _solve(data: Array, north: Array, first: int, last: int, out: Array) -> None:
-    """`data` is (look, layer, row, column). A fixed north gets an equation of its own, apart from the rest."""
+    """Rows `first` to `last` of `out` (`_LAYERS`, row, column), from `data` (look, `LAYERS`, row, column).
+
+    `north` (row, column) is the known north, or empty.
+    """
     fixed = north.size > 0
+    unknowns = 2 if fixed else 3
     for row in range(first, last):
         for column in range(out.shape[2]):
             given = north[row, column] if fixed else 0.0
-            ee = en = eu = nn = nu = uu = de = dn = du = dd = weights = 0.0
-            gee = gen = geu = gnn = gnu = guu = 0.0
+            normal = geometry = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # BᵀWB and BᵀB
+            de = dn = du = 0.0  # BᵀWd
+            squares = weights = 0.0  # dᵀWd and Σw
             count = 0
             for look in range(len(data)):
-                d, sigma = float(data[look, 0, row, column]), float(data[look, 1, row, column])
-                e, n, u = (
-                    float(data[look, 2, row, column]),
-                    float(data[look, 3, row, column]),
-                    float(data[look, 4, row, column]),
-                )
+                d, sigma = data[look, 0, row, column], data[look, 1, row, column]
+                e, n, u = data[look, 2, row, column], data[look, 3, row, column], data[look, 4, row, column]
                 d -= n * given
-                if not (math.isfinite(d + sigma + e + u) and sigma >= 0 and e * e + n * n + u * u > 0.25):
+                if not (math.isfinite(d + sigma + e + u) and sigma >= 0 and e * e + n * n + u * u > _SHORTEST_SIGHT**2):
                     continue
                 n, w = 0.0 if fixed else n, 1 / max(sigma, _SMALLEST_SIGMA) ** 2
-                ee, en, eu, nn, nu, uu = (
-                    ee + w * e * e,
-                    en + w * e * n,
-                    eu + w * e * u,
-                    nn + w * n * n,
-                    nu + w * n * u,
-                    uu + w * u * u,
-                )
-                gee, gen, geu, gnn, gnu, guu = (
-                    gee + e * e,
-                    gen + e * n,
-                    geu + e * u,
-                    gnn + n * n,
-                    gnu + n * u,
-                    guu + u * u,
-                )
-                de, dn, du, dd = de + w * d * e, dn + w * d * n, du + w * d * u, dd + w * d * d
-                weights, count = weights + w, count + 1
+                normal = _plus_outer(normal, (w * e, w * n, w * u), (e, n, u))
+                geometry = _plus_outer(geometry, (e, n, u), (e, n, u))
+                de, dn, du = de + w * d * e, dn + w * d * n, du + w * d * u
+                squares, weights, count = squares + w * d * d, weights + w, count + 1
             if fixed:
-                nn, gnn = weights, (gee + guu) / 2
-            condition = _condition(gee, gen, geu, gnn, gnu, guu) if count >= 3 - fixed else np.inf
-            out[8, row, column] = count
+                # North becomes an equation apart, which solves to zero. The mean of the other two eigenvalues
+                # leaves the condition number theirs.
+                normal = _with_north(normal, weights)
+                geometry = _with_north(geometry, (geometry[0] + geometry[5]) / 2)
+            condition = _condition(geometry) if count >= unknowns else np.inf
+            out[_LOOKS, row, column] = count
             if not condition < _UNSOLVABLE:
-                for layer in range(8):
+                for layer in range(_LOOKS):
                     out[layer, row, column] = np.nan
                 continue
-            cee, cnn, cuu = nn * uu - nu * nu, ee * uu - eu * eu, ee * nn - en * en
-            cen, ceu, cnu = eu * nu - en * uu, en * nu - eu * nn, en * eu - ee * nu
-            scale = 1 / (ee * cee + en * cen + eu * ceu)
-            east, found, up = (
-                scale * (cee * de + cen * dn + ceu * du),
-                scale * (cen * de + cnn * dn + cnu * du),
-                scale * (ceu * de + cnu * dn + cuu * du),
-            )
-            out[0, row, column], out[1, row, column], out[2, row, column] = east, given + found, up
-            out[3, row, column], out[5, row, column] = math.sqrt(scale * cee), math.sqrt(scale * cuu)
-            out[4, row, column] = 0.0 if fixed else math.sqrt(scale * cnn)
-            out[6, row, column] = condition
-            misfit = max(dd - east * de - found * dn - up * du, 0.0) if count > 3 - fixed else 0.0
-            out[7, row, column] = math.sqrt(misfit / weights)
+            x, variance = _solution(normal, (de, dn, du))
+            out[0, row, column], out[1, row, column], out[2, row, column] = x[0], given + x[1], x[2]
+            out[3, row, column] = math.sqrt(variance[0])
+            out[4, row, column] = 0.0 if fixed else math.sqrt(variance[1])
+            out[5, row, column] = math.sqrt(variance[2])
+            # At the solution, Σ w(d − u·x)² = dᵀWd − x·BᵀWd.
+            chi2 = squares - x[0] * de - x[1] * dn - x[2] * du if count > unknowns else 0.0
+            out[_CONDITION, row, column], out[_RESIDUAL, row, column] = condition, math.sqrt(max(chi2, 0.0) / weights)
+
+
+@inline
+def _plus_outer(matrix: Symmetric, a: Vector, b: Vector) -> Symmetric:
+    """M + abᵀ, for parallel vectors."""
+    ee, en, eu, nn, nu, uu = matrix
+    return ee + a[0] * b[0], en + a[0] * b[1], eu + a[0] * b[2], nn + a[1] * b[1], nu + a[1] * b[2], uu + a[2] * b[2]
+
+
+@inline
+def _with_north(matrix: Symmetric, nn: float) -> Symmetric:
+    ee, en, eu, _, nu, uu = matrix
+    return ee, en, eu, nn, nu, uu
+
+
+@inline
+def _solution(normal: Symmetric, right: Vector) -> tuple[Vector, Vector]:
+    """N⁻¹·right and the diagonal of N⁻¹, where N⁻¹ is the matrix of cofactors over the determinant."""
+    (ee, en, eu, nn, nu, uu), (e, n, u) = normal, right
+    cee, cnn, cuu = nn * uu - nu * nu, ee * uu - eu * eu, ee * nn - en * en
+    cen, ceu, cnu = eu * nu - en * uu, en * nu - eu * nn, en * eu - ee * nu
+    scale = 1 / (ee * cee + en * cen + eu * ceu)
+    east = scale * (cee * e + cen * n + ceu * u)
+    north = scale * (cen * e + cnn * n + cnu * u)
+    up = scale * (ceu * e + cnu * n + cuu * u)
+    return (east, north, up), (scale * cee, scale * cnn, scale * cuu)
 
 
 @kernel
-def _condition(a: float, b: float, c: float, d: float, e: float, f: float) -> float:
-    """The root of the ratio of the extreme eigenvalues of [[a, b, c], [b, d, e], [c, e, f]], by Viète's formula."""
+def _condition(matrix: Symmetric) -> float:
+    """√(λmax / λmin), by Viète's solution of the characteristic cubic.
+
+    The eigenvalues are m + 2s·cos((φ + 2πk)/3), where m = tr(M)/3, s² = tr((M − mI)²)/6 and
+    cos φ = det(M − mI)/(2s³). k = 0 is the greatest, and k = 1 the least.
+    """
+    a, b, c, d, e, f = matrix
     mean = (a + d + f) / 3
     a, d, f = a - mean, d - mean, f - mean
     spread = math.sqrt((a * a + d * d + f * f + 2 * (b * b + c * c + e * e)) / 6) + 1e-30

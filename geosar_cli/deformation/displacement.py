@@ -1,4 +1,14 @@
-"""Line-of-sight motion from unwrapped phase."""
+"""Line-of-sight displacement from unwrapped phase.
+
+    d = −λφ / (4π|s|) − ramp − d₀
+    σ² = (λ / (4π|s|))² · (σ_φ² + σ_ionosphere²) + Var(ramp) + Var(d₀)
+
+φ (rad) is the phase of reference × conj(secondary), and d (m) is positive toward the satellite; both are (row,
+column). s is minus half the gradient of the two-way path, a unit vector unless the pass is bistatic or long and
+curved. A motion x gives d = x·s/|s|, which is equation 4 of the 3-D motion paper with a vector in place of angles.
+σ_φ² = (1 − γ²)/(2(L − 1)γ²) is the Cramér–Rao bound at the coherence γ: its equation 17, with one look fewer.
+d₀ is the reference point's value after the ramp. The troposphere is not in σ.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,12 +26,20 @@ from geosar_cli.insar.products import Unwrapped, phase_sigma
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Lazy, Window, central, overlap, square_tile, tiled, whole, widened, windows
 
-_MOST_SAMPLES = 100_000
+_MOST_SAMPLES = 100_000  # of still ground for a ramp; bounds the fit's time and memory, and is ample for six unknowns
+_SIGHT_TOLERANCE = 1e-6  # of the interpolated line of sight: a micrometre for each metre of motion
 
 
 @dataclass(frozen=True)
 class Stations:
-    """Places whose `motion` (n, 3) between the two passes is known, as east, north and up, with its `sigma`."""
+    """Places whose motion between the two passes is known, such as GNSS stations.
+
+    Parameters
+    ----------
+    latitude_deg, longitude_deg : (station,) geodetic, degrees
+    motion : (station, 3) east, north and up, m, from the reference pass to the secondary
+    sigma : (station, 3) the standard deviation of each component, m; they are taken to be independent
+    """
 
     latitude_deg: Array
     longitude_deg: Array
@@ -39,11 +57,27 @@ def measure_displacement(
     stations: Stations | None = None,
     all_components: bool = False,
 ) -> Look:
-    """Metres toward the satellite from the reference pass to the secondary.
+    """Metres toward the satellite from the reference pass to the secondary: −λφ/4π for a monostatic radar.
 
-    `deramp` is "none", "plane" or "quadratic", fitted to `stations` if there are any and otherwise to the
-    pixels where `moving` is zero or has no value. The mean within `radius` metres of `reference` is then
-    made zero. With none of these the phase is taken as it is. The sigma counts the errors of all of them.
+    A ramp is removed first, and then the reference point is made zero. With no ramp, reference or stations the phase
+    is taken as it is, and is right only to a constant.
+
+    Parameters
+    ----------
+    unwrapped : the phase φ, with its passes or an imported line of sight
+    reference : a still place, which is made zero
+    radius : m, 0 or more; the reference and each station are means over the pixels within it, and 0 is one pixel
+    deramp : "none", "plane" or "quadratic"; fitted to the `stations` if there are any, and otherwise to still ground
+    moving : a mask that is not zero where the ground moves, so that the ramp leaves it out; zero or no value is
+        still ground. It needs a `deramp`
+    stations : known motions, which fix the zero and any ramp; not together with `reference` or `moving`
+    all_components : keep the connected components that are not tied to the reference (or else to the largest), which
+        may be whole cycles off; by default they are NaN
+
+    Returns
+    -------
+    The displacement, its sigma and the unit line of sight, as lazy layers on the phase's grid. The sigma counts
+    decorrelation, any ionospheric correction, the ramp and the reference, but not the troposphere.
     """
     if deramp not in DEGREES:
         raise GeosarError(f"the ramp {deramp!r} is not one of {', '.join(DEGREES)}")
@@ -82,12 +116,12 @@ def measure_displacement(
 
 
 def sight_of(unwrapped: Unwrapped, window: Window) -> Array:
-    """East, north and up (3, rows, columns) of the vector that turns motion into half the path's shortening."""
+    """s (3, row, column) as east, north and up: a motion x shortens the two-way path by 2s·x."""
     if unwrapped.pair:
         grid, aperture = unwrapped.grid, unwrapped.pair.reference
         level = float(np.nan_to_num(np.fmax.reduce(unwrapped.pair.height[central(grid.shape, 3)], axis=None)))
         return smooth_field(
-            lambda rows, columns: aperture.line_of_sight(grid.position(rows, columns, level)), window, 1e-6
+            lambda rows, columns: aperture.line_of_sight(grid.position(rows, columns, level)), window, _SIGHT_TOLERANCE
         )
     if unwrapped.origin and unwrapped.origin.sight:
         return np.array([layer[window] for layer in unwrapped.origin.sight], float)
@@ -96,14 +130,14 @@ def sight_of(unwrapped: Unwrapped, window: Window) -> Array:
 
 @dataclass(frozen=True)
 class PhaseReader:
-    """Motion from one component of the phase, or with None from all. Without sight it is half the path's change."""
+    """Displacement from one connected `component` of the phase, or with None from all. Without sight, |s| is 1."""
 
     unwrapped: Unwrapped
     component: int | None
     with_sight: bool = True
 
     def read(self, window: Window) -> list[Array]:
-        """The motion, its variance, and the three parts of the unit line of sight."""
+        """−λφ/(4π|s|) in m, its variance in m², and with sight the east, north and up of s/|s|."""
         source = self.unwrapped
         sight = sight_of(source, window) if self.with_sight else np.ones((1, 1, 1))
         length = np.linalg.norm(sight, axis=0)
@@ -115,7 +149,7 @@ class PhaseReader:
         return [*layers, *(sight / length)] if self.with_sight else layers
 
     def around(self, row: float, column: float, radius: float) -> tuple[Array, Array]:
-        """The same five as means within `radius` metres of a pixel, or NaN, and the middle of the pixels used."""
+        """The means of `read` within `radius` metres of a pixel, or NaN, and the centroid of the pixels used."""
         grid = self.unwrapped.grid
         spacing = grid.spacing()
         pixel = (slice(round(row), round(row) + 1), slice(round(column), round(column) + 1))
@@ -135,6 +169,7 @@ class PhaseReader:
 
 
 def _fit_to_stations(reader: PhaseReader, stations: Stations, degree: int, radius: float) -> Ramp:
+    """To d − x·u at each station, with the variance σ_d² + Σ(σₓ·u)², for the unit line of sight u."""
     grid = reader.unwrapped.grid
     rows, columns = grid.locate(stations.latitude_deg, stations.longitude_deg)
     within = np.flatnonzero(grid.contains(rows, columns))
@@ -150,6 +185,7 @@ def _fit_to_stations(reader: PhaseReader, stations: Stations, degree: int, radiu
 
 
 def _fit_to_still_ground(reader: PhaseReader, moving: Raster | None, degree: int) -> Ramp:
+    """To a lattice of pixels outside the mask, at least a multilook window apart so that they are independent."""
     grid: Grid = reader.unwrapped.grid
     stride = math.ceil(math.sqrt(max(math.prod(grid.shape) / _MOST_SAMPLES, reader.unwrapped.pixels_per_window)))
     mask = (

@@ -1,4 +1,10 @@
-"""An unwrapped interferogram as one link of a series: motion forward in time, zero at the reference point."""
+"""An unwrapped interferogram as one link of a small-baseline network: forward in time, zero at the reference point.
+
+    y = ∓λ(φ − φ₀)/4π,    σ² = (λ/4π)² · (Var φ + Var φ₀)
+
+y (row, column) is in metres toward the satellite, and φ₀ is the mean phase around the reference point. The sign
+is minus if the reference pass is the earlier. Only the reference point's connected component has data.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,10 +23,15 @@ from geosar_cli.runtime.tiles import Lazy, Sliceable, Window, central, windows_o
 
 @dataclass(frozen=True)
 class Link:
-    """Metres toward the satellite from the `earlier` pass to the `later`, and their `sigma`.
+    """One interferogram of a series.
 
-    `per_metre` is the motion that a metre of DEM error feigns, and `sight` the east, north and up toward the
-    satellite; each is NaN where the geometry is unknown.
+    Parameters
+    ----------
+    earlier, later : the times of its two passes
+    motion, sigma : (row, column) m toward the satellite from the earlier to the later, and its standard deviation
+    coherence : the mean over the pixels that have a phase
+    per_metre : the motion that a metre of DEM error mimics at the scene's middle, about B⊥/(R·sinθ); NaN if unknown
+    sight : east, north and up toward the satellite there; NaN if unknown
     """
 
     earlier: Instant
@@ -33,6 +44,7 @@ class Link:
 
 
 def link_of(unwrapped: Unwrapped, reference: Place, radius: float) -> Link:
+    """The link that is zero, on average, within `radius` metres of `reference`."""
     grid, (first, second) = unwrapped.grid, unwrapped.times
     row, column = map(float, grid.locate(reference.latitude_deg, reference.longitude_deg))
     component = read_at(unwrapped, row, column, f"the reference point ({reference})").component
@@ -57,7 +69,7 @@ def link_of(unwrapped: Unwrapped, reference: Place, radius: float) -> Link:
 
 
 def best_reference(interferograms: Sequence[Unwrapped]) -> Place:
-    """The pixel that is most coherent in them all."""
+    """The pixel with the greatest sum of coherences, of those that are reliably unwrapped in them all."""
     best, place = 0.0, None
     for window in windows_of(interferograms[0].phase):
         quality = np.nan_to_num(sum(_trusted_coherence(each, window) for each in interferograms))
@@ -80,9 +92,15 @@ def _mean_coherence(unwrapped: Unwrapped) -> float:
 
 
 def _per_metre(unwrapped: Unwrapped) -> float:
+    """(∇P_reference − ∇P_secondary)·c / 2, for the passes' two-way paths P.
+
+    c is the step along the elevation axis, normal to the gradients of range and Doppler, that rises by a metre.
+    """
     if not unwrapped.pair:
         return math.nan
     point = unwrapped.grid.position(*unwrapped.grid.middle)
     mean, trend = unwrapped.pair.reference.gradients(point)
-    unseen = np.cross(mean, trend)
-    return float((mean - unwrapped.pair.secondary.gradients(point)[0]) @ unseen / (2 * unseen @ local_axes(point)[2]))
+    elevation = np.cross(mean, trend)
+    return float(
+        (mean - unwrapped.pair.secondary.gradients(point)[0]) @ elevation / (2 * elevation @ local_axes(point)[2])
+    )

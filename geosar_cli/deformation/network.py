@@ -1,4 +1,9 @@
-"""Interferograms as a network of dates, solved pixel by pixel."""
+"""A small-baseline network: dates joined by interferograms, checked by phase closure and solved pixel by pixel.
+
+A pixel goes through three steps, whose modules give the formulas: `_inversion` turns pairs into dates, `_trend`
+fits the velocity and the DEM error to those, and `_noise` gives the sigmas. Motion is in metres toward the
+satellite, and time in years of 365.25 days.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,43 +13,51 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from geosar_cli.deformation import _inversion, _noise, _trend
+from geosar_cli.deformation._trend import DEM_ERROR, VELOCITY
 from geosar_cli.orbit.time import YEAR, Instant
 from geosar_cli.runtime.capacity import parallel, spans
-from geosar_cli.runtime.jit import inline, kernel
+from geosar_cli.runtime.jit import kernel
 from geosar_cli.runtime.tiles import Array
 
-SAME_PASS = 600.0  # seconds
+# Seconds within which two times are one date, since pairs may give one pass slightly different times.
+# More would merge passes that are truly apart.
+SAME_PASS = 600.0
+_ROUNDING = 1e-3  # s, so that a time that equals a date is sorted after it
+_PIXELS_A_TASK = 4096
 
 
 @dataclass(frozen=True)
 class Network:
-    """`dates` in order, and each pair's earlier and later date as `ends` (pair, 2)."""
+    """`dates` in order, and the indices of each pair's earlier and later date as `ends` (pair, 2)."""
 
     dates: list[Instant]
     ends: Array
 
     @classmethod
     def of(cls, pairs: Sequence[tuple[Instant, Instant]]) -> "Network":
+        """From each pair's earlier and later time. A date is the first of the times within `SAME_PASS` of it."""
         dates: list[Instant] = []
         for time in sorted(time for pair in pairs for time in pair):
             if not dates or time - dates[-1] > SAME_PASS:
                 dates.append(time)
-        seconds = [[time - dates[0] + 1e-3 for time in pair] for pair in pairs]
+        seconds = [[time - dates[0] + _ROUNDING for time in pair] for pair in pairs]
         return cls(dates, np.searchsorted([date - dates[0] for date in dates], seconds) - 1)
 
     @cached_property
     def years(self) -> Array:
+        """(date,) since the first date."""
         return np.array([date - self.dates[0] for date in self.dates]) / YEAR
 
     @cached_property
     def groups(self) -> Array:
-        """A number for each date, the same for those that pairs connect."""
+        """(date,) a label that is the same for dates that pairs connect: the network's subsets."""
         links = coo_array((np.ones(len(self.ends)), tuple(self.ends.T)), shape=(len(self.dates),) * 2)
         return connected_components(links, directed=False)[1]
 
     @cached_property
     def loops(self) -> Array:
-        """Pairs (loop, 3) of which the first two add up to the third."""
+        """The closure triplets (loop, 3): indices of the pairs a→b, b→c and a→c."""
         index = {(a, b): k for k, (a, b) in enumerate(self.ends.tolist())}
         found = [
             (index[a, middle], index[middle, b], k)
@@ -55,15 +68,26 @@ class Network:
         return np.array(found, int).reshape(-1, 3)
 
     def by_date(self, differences: Array) -> Array:
-        """Values for the dates that have those differences over the pairs."""
+        """The least-squares values (date,) that have those `differences` (pair,), with a zero mean in each group."""
         design = np.zeros((len(self.ends), len(self.dates)))
         design[np.arange(len(self.ends))[:, None], self.ends] = [-1, 1]
         return np.linalg.lstsq(design, differences)[0]
 
     def closure(self, motion: Array, tolerance: float) -> tuple[Array, Array]:
-        """For motion (pair, pixel): how many loops fail at each pixel, and which pairs are to blame there.
+        """Phase closure: a triplet fails where |y(a→b) + y(b→c) − y(a→c)| exceeds the `tolerance`.
 
-        A pair is blamed if it is in two loops or more, and all of them fail.
+        A pair is blamed if it is in two triplets or more, and all of them fail. One alone cannot tell which of its
+        three pairs is wrong.
+
+        Parameters
+        ----------
+        motion : (pair, pixel) y, m; a triplet with a NaN is not tried
+        tolerance : m; an unwrapping error is a multiple of λ/2, so λ/4 is halfway to the least
+
+        Returns
+        -------
+        failures : (pixel,) the number of triplets that fail
+        blamed : (pair, pixel) bool
         """
         tried, failed = np.zeros((2, *motion.shape), np.int16)
         for loop in self.loops:
@@ -73,168 +97,79 @@ class Network:
         return failed.sum(axis=0) // 3, (failed > 1) & (failed == tried)
 
     def solve(self, motion: Array, variance: Array, per_metre: Array | None) -> tuple[Array, Array, Array]:
-        """From motion and variance (pair, pixel): displacement and its sigma (date, pixel), and the rates (4, pixel).
+        """Each pixel's series and trend. A pixel with no trend, or a date with no pair there, is NaN.
 
-        The rates are velocity and DEM error, then their sigmas. `per_metre` is each date's apparent
-        displacement for a metre of DEM error, if that is to be estimated.
+        Parameters
+        ----------
+        motion, variance : (pair, pixel) m and m²; NaN leaves a pair out of a pixel
+        per_metre : (date,) the displacement that a metre of DEM error mimics, or None to estimate no DEM error
+
+        Returns
+        -------
+        displacement, sigma : (date, pixel) m since the first date, with the DEM error taken off
+        rates : (4, pixel) velocity (m a year), DEM error (m), and then the sigma of each
         """
         motion, variance = (np.ascontiguousarray(each.T, np.float32) for each in (motion, variance))
         series, sigma = np.full((2, len(motion), len(self.dates)), np.nan, np.float32)
         rates = np.full((len(motion), 4), np.nan, np.float32)
-        trends = np.array([self.years, 0 * self.years if per_metre is None else per_metre])
+        years = self.years
+        mimicked = np.zeros(len(years)) if per_metre is None else np.array(per_metre, float)
         parallel(
             lambda part: _solve(
-                motion[part], variance[part], self.ends, trends, series[part], sigma[part], rates[part]
+                motion[part], variance[part], self.ends, years, mimicked, series[part], sigma[part], rates[part]
             ),
-            spans(len(motion), 4096),
+            spans(len(motion), _PIXELS_A_TASK),
         )
         return series.T, sigma.T, rates.T
 
 
 @kernel
 def _solve(
-    motion: Array, variance: Array, ends: Array, trends: Array, series: Array, sigma: Array, rates: Array
+    motions: Array,
+    variances: Array,
+    ends: Array,
+    years: Array,
+    per_metre: Array,
+    series: Array,
+    sigma: Array,
+    rates: Array,
 ) -> None:
-    """The error of a series has a part that is each date's own, and a random walk.
-
-    The pairs' variances show both, as their intercept and their slope against the time spanned. The scatter
-    about the trend raises the first, and the misclosure of the pairs adds to the second.
-    """
-    years = trends[0]
+    """`Network.solve` with the pixel as the first axis. What cannot be solved is left as it is."""
     dates, width = len(years), (ends[:, 1] - ends[:, 0]).max() + 1
-    lower, group, count = np.empty((dates, width)), np.empty(dates, np.int64), np.empty(dates)
-    level, sums, centred, gain = np.empty(dates), np.empty((3, dates)), np.empty((3, dates)), np.empty((3, dates))
-    for pixel in range(len(motion)):
-        y, noise = motion[pixel], variance[pixel]
-        pairs = _normal_equations(y, noise, ends, lower, level, group)
+    band, displacement, group = np.empty((dates, width)), np.empty(dates), np.empty(dates, np.int64)
+    centred, gain, size = np.empty((3, dates)), np.empty((2, dates)), np.empty(dates)
+    sums, scratch = np.empty((3, dates)), np.empty(dates)
+    velocity_gain, dem_error_gain = gain[VELOCITY], gain[DEM_ERROR]
+    for pixel in range(len(motions)):
+        motion, variance = motions[pixel], variances[pixel]
+
+        pairs = _inversion.normal_equations(motion, variance, ends, band, displacement, group)
         if pairs == 0:
             continue
-        _substitute(lower, level)
-        misclosure = 0.0
-        for k in range(len(ends)):
-            if np.isfinite(y[k] + noise[k]):
-                misclosure += (y[k] - level[ends[k, 1]] + level[ends[k, 0]]) ** 2 / noise[k]
+        _inversion.hold_first_dates(band, group)
+        _inversion.factorise(band)
+        _inversion.substitute(band, displacement)
+        chi2 = _inversion.misclosure(motion, variance, ends, displacement)
 
-        # Each connected group of dates has an intercept of its own.
-        count[:], sums[:] = 0, 0
-        for d in range(dates):
-            centred[0, d], centred[1, d], centred[2, d] = years[d], trends[1, d], level[d]
-            count[group[d]] += 1
-            for row in range(3):
-                sums[row, group[d]] += centred[row, d]
-        free = 0
-        for d in range(dates):
-            for row in range(3):
-                centred[row, d] -= sums[row, group[d]] / count[group[d]]
-            free += group[d] != d
-        with_height = _dot(centred[1], centred[1]) > 0
-        tt, tb = _dot(centred[0], centred[0]), _dot(centred[0], centred[1])
-        bb = _dot(centred[1], centred[1]) if with_height else 1.0
-        determinant = tt * bb - tb * tb
-        if determinant <= 1e-12 * tt * bb:
+        rank = _trend.centre(years, per_metre, displacement, group, centred, size, sums)
+        unknowns = _trend.gains(centred, gain)
+        if unknowns == 0:
             continue
-        speed = height = scatter = 0.0
+        velocity, dem_error = _trend.estimates(centred, gain)
+        squares = _trend.residual_squares(centred, velocity, dem_error)
+
+        white, walk = _noise.white_and_walk(motion, variance, ends, years)
+        if pairs > rank:
+            walk += _noise.misclosure_walk(chi2 / (pairs - rank), band, velocity_gain, years, scratch)
+        scatter = max(white, squares / (rank - unknowns) if rank > unknowns else 0.0)
+        rates[pixel, 0], rates[pixel, 1] = velocity, dem_error
+        rates[pixel, 2] = np.sqrt(_noise.estimate_variance(velocity_gain, years, scatter, walk))
+        rates[pixel, 3] = np.sqrt(_noise.estimate_variance(dem_error_gain, years, scatter, walk))
+
+        first = _trend.corrected(centred, years, velocity, dem_error, 0)
         for d in range(dates):
-            gain[0, d] = (bb * centred[0, d] - tb * centred[1, d]) / determinant
-            gain[1, d] = (tt * centred[1, d] - tb * centred[0, d]) / determinant
-            speed, height = speed + gain[0, d] * centred[2, d], height + gain[1, d] * centred[2, d]
-        for d in range(dates):
-            scatter += (centred[2, d] - speed * centred[0, d] - height * centred[1, d]) ** 2
-
-        own, walk = _noise_parts(y, noise, ends, years)
-        gain[2] = gain[0]
-        _substitute(lower, gain[2])
-        if pairs > free:
-            walk += misclosure / (pairs - free) * _dot(gain[2], gain[0]) / _walked(gain[0], years)
-        spare = free - 1 - with_height
-        white = max(own, scatter / spare if spare > 0 else 0.0)
-        rates[pixel, 0], rates[pixel, 1] = speed, height
-        for row in range(2):
-            rates[pixel, 2 + row] = np.sqrt(white * _dot(gain[row], gain[row]) + walk * _walked(gain[row], years))
-
-        # The groups are set on one line, which is the only link between them.
-        for d in range(dates):
-            level[d] = centred[2, d] - height * centred[1, d] + speed * (years[d] - centred[0, d])
-        for d in range(dates):
-            if count[group[d]] > 1:
-                bridged = (rates[pixel, 2] * years[d]) ** 2 if group[d] else 0.0
-                series[pixel, d] = level[d] - level[0]
-                sigma[pixel, d] = np.sqrt(2 * own + walk * years[d] + bridged) if d else 0.0
-
-
-@inline
-def _normal_equations(y: Array, noise: Array, ends: Array, lower: Array, right: Array, group: Array) -> int:
-    """Their banded Cholesky factor and right side, with the first date of each group held at zero."""
-    lower[:], right[:] = 0, 0
-    pairs = 0
-    for d in range(len(group)):
-        group[d] = d
-    for k in range(len(ends)):
-        if np.isfinite(y[k] + noise[k]):
-            a, b, weight = ends[k, 0], ends[k, 1], 1.0 / noise[k]
-            lower[a, 0] += weight
-            lower[b, 0] += weight
-            lower[b, b - a] -= weight
-            right[a] -= weight * y[k]
-            right[b] += weight * y[k]
-            pairs += 1
-            while group[a] != a:
-                a = group[a]
-            while group[b] != b:
-                b = group[b]
-            group[max(a, b)] = min(a, b)
-    for d in range(len(group)):
-        group[d] = group[group[d]]
-        if group[d] == d:
-            lower[d, 0] = 2 * lower[d, 0] + 1
-        first = max(0, d - lower.shape[1] + 1)
-        for e in range(first, d + 1):
-            rest = lower[d, d - e]
-            for f in range(first, e):
-                rest -= lower[d, d - f] * lower[e, e - f]
-            lower[d, d - e] = np.sqrt(rest) if e == d else rest / lower[e, 0]
-    return pairs
-
-
-@inline
-def _substitute(lower: Array, values: Array) -> None:
-    dates, width = lower.shape
-    for d in range(dates):
-        for back in range(1, min(d + 1, width)):
-            values[d] -= lower[d, back] * values[d - back]
-        values[d] /= lower[d, 0]
-    for d in range(dates - 1, -1, -1):
-        for ahead in range(1, min(dates - d, width)):
-            values[d] -= lower[d + ahead, ahead] * values[d + ahead]
-        values[d] /= lower[d, 0]
-
-
-@inline
-def _noise_parts(y: Array, noise: Array, ends: Array, years: Array) -> tuple[float, float]:
-    """The variance of one date, and of a year's random walk. If all pairs span the same time, it is all walk."""
-    n = t = tt = v = tv = 0.0
-    for k in range(len(ends)):
-        if np.isfinite(y[k] + noise[k]):
-            span = years[ends[k, 1]] - years[ends[k, 0]]
-            n, t, tt, v, tv = n + 1, t + span, tt + span * span, v + noise[k], tv + span * noise[k]
-    spread = n * tt - t * t
-    walk = min(max((n * tv - t * v) / spread, 0.0), v / t) if spread > 1e-3 * t * t else v / t
-    return max(v - walk * t, 0.0) / (2 * n), walk
-
-
-@inline
-def _walked(gain: Array, years: Array) -> float:
-    """The variance of `gain` times a series, for a random walk of unit variance a year."""
-    total = later = 0.0
-    for d in range(len(years) - 1, 0, -1):
-        later += gain[d]
-        total += later * later * (years[d] - years[d - 1])
-    return total
-
-
-@inline
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for d in range(len(first)):
-        total += first[d] * second[d]
-    return total
+            if size[group[d]] > 1:
+                # Only the velocity ties another group to the first date's, so (σ_v·t)² is added there.
+                bridge = (rates[pixel, 2] * years[d]) ** 2 if group[d] else 0.0
+                series[pixel, d] = _trend.corrected(centred, years, velocity, dem_error, d) - first
+                sigma[pixel, d] = np.sqrt(_noise.displacement_variance(years[d], white, walk) + bridge) if d else 0.0

@@ -1,4 +1,12 @@
-"""The few lines of sight that best give three components."""
+"""The few lines of sight that best give three components of motion.
+
+For unit vectors that are the rows of B (view, 3), as in equation 9 of the 3-D motion paper, and views of equal
+sigma, the RMS length of the 3-D error is that sigma times the dilution of precision
+
+    DOP = √tr((BᵀB)⁻¹).
+
+The views are chosen to minimise it (an A-optimal design). The paper compares condition numbers instead.
+"""
 
 from collections.abc import Sequence
 
@@ -11,11 +19,13 @@ from geosar_cli.geometry.passes import Table
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.runtime.tiles import Array
 
-_STARTS = 24
+_STARTS = 24  # random first choices; empirical, the risk of a local minimum against time
+_LEAST_GAIN = 1e-9  # share of DOP² that a round of swaps must gain, so that rounding cannot keep it going
+_PRIOR = 1e-8  # added to the diagonal of BᵀB, which keeps fewer than three views comparable
 
 
 def dilution(sights: Array) -> float:
-    """The length of the 3-D error, for unit vectors (n, 3) whose own errors are all one."""
+    """The dilution of precision of unit vectors (view, 3)."""
     return float(np.sqrt(_variance(sights.T @ sights)))
 
 
@@ -38,9 +48,20 @@ def _sight_near(look: Look, site: Place) -> Array:
 
 
 def choose_views(sights: Array, count: int, given: Array | None = None) -> Array:
-    """Which `count` of the unit vectors (n, 3) have, with those `given`, the least `dilution`.
+    """The views that give east, north and up with the least dilution of precision, √tr((BᵀB)⁻¹).
 
-    Each start swaps one view at a time for the best that there is, until no swap helps.
+    The rows of B are the chosen and the given unit vectors. From each of several seeded starts, one view at a time is
+    exchanged for the best that there is, until no exchange helps. That can miss the very best choice.
+
+    Parameters
+    ----------
+    sights : (view, 3) the candidates, as unit vectors from the ground to the satellite in east, north and up
+    count : how many to choose, at most the number of candidates
+    given : (n, 3) unit vectors of looks that are already at hand
+
+    Returns
+    -------
+    (count,) indices into `sights`, in rising order.
     """
     if count > len(sights):
         raise GeosarError(f"only {len(sights)} moments image well, and {count} are asked for; widen the limits on them")
@@ -49,7 +70,7 @@ def choose_views(sights: Array, count: int, given: Array | None = None) -> Array
     random, results = np.random.default_rng(0), []
     for _ in range(_STARTS):
         chosen, best = random.choice(len(sights), count, replace=False), np.inf
-        while (now := float(_variance(known + shares[chosen].sum(axis=0)))) < best * (1 - 1e-9):
+        while (now := float(_variance(known + shares[chosen].sum(axis=0)))) < best * (1 - _LEAST_GAIN):
             best = now
             for slot in range(count):
                 others = np.delete(chosen, slot)
@@ -61,5 +82,5 @@ def choose_views(sights: Array, count: int, given: Array | None = None) -> Array
 
 
 def _variance(normal: Array) -> Array:
-    # A trace of prior knowledge keeps fewer than three views comparable.
-    return np.trace(np.linalg.inv(normal + 1e-8 * np.eye(3)), axis1=-2, axis2=-1)
+    """DOP², for matrices BᵀB (..., 3, 3)."""
+    return np.trace(np.linalg.inv(normal + _PRIOR * np.eye(3)), axis1=-2, axis2=-1)
