@@ -1,4 +1,15 @@
-"""How the passes of a stack see one place."""
+"""How the passes of a stack see one place: the phase rates of the steering vector, from the tracks themselves.
+
+A scatterer at the height h (m) above the surface, moving at v (m a year) toward the satellite, gives pass n the phase
+
+    φₙ = (kₙ·c)·h + (kₙ·u)·tₙ·v,    kₙ = −(2π/λ)·∇Pₙ.
+
+Pₙ is the pass's two-way path, averaged over its aperture, and tₙ its time in years; u is the first pass's unit line
+of sight. c is the step along the elevation axis, normal to the gradients of range and Doppler, that rises by a metre.
+
+For a monostatic radar at broadside, kₙ·c = 2πξₙ/sinθ and kₙ·u = 4π/λ, which gives equation 2 of Dong and others
+(see `bounds`) for the elevation s = h/sinθ. The velocity has the sign of their equation 1, not of 2.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,11 +25,16 @@ from geosar_cli.runtime.tiles import Array, Window, padded
 
 @dataclass(frozen=True)
 class Sight:
-    """`wavenumbers` (pass, 3) are the radians that a sample gains for each metre that its scatterer moves.
+    """The geometry of a stack at one place. Vectors are Earth-fixed.
 
-    `climb` is the step that raises a point by a metre and keeps it in its pixel. `rates` (2, pass) are radians
-    for a metre of that, and for a metre a year toward the satellite. `coherence` is that of level ground, and
-    `smear` the resolution cells over which a metre of height spreads a point among the passes.
+    Parameters
+    ----------
+    wavenumbers : (pass, 3) k, rad/m
+    climb : (3,) c, m for a metre of height; it keeps a point in its pixel
+    rates : (2, pass) ∂φ/∂h in rad/m and ∂φ/∂v in rad/(m a year), each less its mean over the passes
+    coherence : (pass, pass) of level ground without noise: the overlap of two passes' spectra in range and azimuth,
+        times exp(−|Δt|/decorrelation_days). It extends the paper's equation 29 to both axes
+    smear : the range migration among the passes, in resolution cells for a metre of height
     """
 
     wavenumbers: Array
@@ -37,8 +53,8 @@ class Sight:
         row, column = ((part.start + part.stop - 1) / 2 for part in window)
         point, axes = pixel_axes(images[0].grid, row, column, level)
         means, trends = np.stack([each.gradients(point) for each in passes], axis=1)
-        unseen = np.cross(means.mean(axis=0), trends.mean(axis=0))
-        climb = unseen / (unseen @ local_axes(point)[2])
+        elevation = np.cross(means.mean(axis=0), trends.mean(axis=0))
+        climb = elevation / (elevation @ local_axes(point)[2])
         wavenumbers = -2 * np.pi / passes[0].wavelength * means
         seconds = np.array([each.time - passes[0].time for each in passes])
         toward = wavenumbers @ unit(wavenumbers[0])
@@ -53,12 +69,12 @@ class Sight:
 
     @property
     def coupling(self) -> float:
-        """The correlation of the two rates, as a magnitude."""
+        """The absolute correlation of the two rates, that is of baseline with time (equation 28)."""
         return float(abs(self.rates[0] @ self.rates[1]) / (norm(self.rates).prod() + 1e-300))
 
     @property
     def unambiguous(self) -> Array:
-        """The spans of height and of velocity that the mean spacing of the passes allows."""
+        """The spans of height (m) and velocity (m a year): 2π over the rates' mean spacing (equation 7)."""
         return 2 * np.pi * (self.rates.shape[1] - 1) / np.maximum(np.ptp(self.rates, axis=1), 1e-300)
 
 

@@ -1,4 +1,13 @@
-"""From a stack of images to a cloud of moving points, tile by tile."""
+"""Differential tomography: from a stack of images to a cloud of moving points, tile by tile.
+
+A pixel's samples g (pass,) are g = Σ cₖ·a(θₖ) + ε, equation 4 of Dong and others (see `bounds`), for scatterers at
+θ = (height in m, velocity in m a year). `_geometry` gives the steering vector a, `_calibration` takes off each pass's
+phase error, `_pursuit` finds the scatterers, `_weighting` their covariances, and `cloud` their places.
+
+With K scatterers in N passes, the noise in one sample is σ² = |g − Σ cₖ·a(θₖ)|²/(N − 2K), and an amplitude's sigma
+is σ/√(2N). The place of a peak, in pixels, has the covariance σ²/(2N|c|²) times the inverse curvature of its
+logarithm; a point that is left at its pixel's centre has the variance 1/12 along each axis.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,10 +28,15 @@ from geosar_cli.tomography._pursuit import Fit, Pursuit
 from geosar_cli.tomography._weighting import covariances, reweighted
 from geosar_cli.tomography.cloud import Points, neighbourhoods, placed, summits
 
-_FEWEST_PASSES = 5
+_FEWEST_PASSES = 5  # what `Pursuit.fit` allows one scatterer: three, and two for the noise
 _TILE = 128  # pixels a side that share one geometry; fixed, so that the budget changes no result
-_COUPLED = 0.9
-_AMBIGUOUS = 0.75  # a sidelobe's amplitude
+_TALLEST = 1000.0  # m, the most height that is searched by default; more than any building's
+
+# Empirical limits, from which a warning is given.
+_COUPLED = 0.9  # correlation γ of baseline with time; the sigmas grow as 1/√(1 − γ²), here 2.3 times (equation 25)
+_AMBIGUOUS = 0.75  # a sidelobe's amplitude over the peak's, −2.5 dB
+_MAIN_LOBE = 4  # rad², the squared distance at which sidelobes begin: about a Rayleigh cell
+_LACKING = 0.2  # share of the scene's middle without data in one image
 
 
 def invert_stack(
@@ -38,18 +52,36 @@ def invert_stack(
     every_pixel: bool = False,
     decorrelation_days: float = np.inf,
 ) -> Points:
-    """The scatterers of images that were focused on one grid and surface.
+    """The height and velocity of the scatterers in each pixel of a stack, by differential SAR tomography.
 
-    `heights` are searched above that surface, by default over the unambiguous span. `method` is "omp" or
-    "beamforming". `false_alarm` is the chance that noise gives a pixel one scatterer more. A scatterer is
-    reported where it peaks, to a fraction of a pixel, or with `every_pixel` in each pixel that shows it.
+    Parameters
+    ----------
+    images : five or more, each of one pass with its track, focused at one carrier on one grid and surface. A pixel
+        needs data in them all
+    heights : the least and greatest to search, m above that surface; by default from −1/4 to 3/4 of the unambiguous
+        span, or of 1000 m if that is less
+    velocities_mm_per_year : the least and greatest to search, toward the satellite. Equal ends fix the velocity, as
+        they do the height
+    max_scatterers : in one pixel, 1 or more; N images allow at most (N − 2)/3
+    method : "omp", orthogonal matching pursuit, which fits a pixel's scatterers together; or "beamforming", which
+        takes the highest peaks, each by itself
+    false_alarm : between 0 and 1, the probability that noise gives a pixel one scatterer more
+    calibrate : take off each pass's phase error, measured on persistent scatterers if there are enough
+    reference : a bright, still point on the surface, which fixes the zero of height and velocity; it calibrates even
+        without `calibrate`
+    every_pixel : list a scatterer in each pixel that shows it, and not only at its peak, to a fraction of a pixel
+    decorrelation_days : the time in which a distributed scatterer's coherence falls to 1/e, for weighting its passes
+
+    Returns
+    -------
+    The points at their true places, with heights above the ellipsoid, velocities, amplitudes and their sigmas.
     """
     if method not in ("omp", "beamforming"):
         raise GeosarError(f"the method {method!r} is not omp or beamforming")
     _require_stack(images)
     shape = images[0].grid.shape
     sight = Sight.of(images, central(shape, _TILE))
-    span = min(sight.unambiguous[0], 1000.0)
+    span = min(sight.unambiguous[0], _TALLEST)
     box = np.array([heights or (-span / 4, 0.75 * span), np.divide(velocities_mm_per_year, 1e3)])
     pursuit = Pursuit(sight.rates, box)
     _warn_of_limits(sight, pursuit)
@@ -147,7 +179,7 @@ def _require_stack(images: Sequence[Slc]) -> None:
             raise GeosarError(
                 f"image {number} was focused on another surface than the first; give all the same --dem or --height"
             )
-        if (lacking := np.mean(np.isnan(image.values[middle]) & known)) > 0.2:
+        if (lacking := np.mean(np.isnan(image.values[middle]) & known)) > _LACKING:
             warn(f"image {number} has no data on {lacking:.0%} of the scene's middle, and a pixel needs every pass")
         if (time := image.aperture.time.isoformat(0)) in times:
             raise GeosarError(f"image {number} is the pass of {time} again; name each pass once")
@@ -167,7 +199,9 @@ def _warn_of_limits(sight: Sight, pursuit: Pursuit) -> None:
     # The beam of a scatterer in each of two corners, beyond the ridge of its main lobe.
     for corner in ([pursuit.box[0, 0], end] for end in pursuit.box[1]):
         apart = pursuit.nodes - corner
-        beam = abs(pursuit.steering(apart).mean(axis=1)) * (np.sum(apart @ pursuit.covariance * apart, axis=1) > 4)
+        beam = abs(pursuit.steering(apart).mean(axis=1)) * (
+            np.sum(apart @ pursuit.covariance * apart, axis=1) > _MAIN_LOBE
+        )
         if beam.max() > _AMBIGUOUS:
             height, velocity = abs(apart[beam.argmax()])
             warn(

@@ -1,6 +1,20 @@
 """Scatterers in a pixel's samples: orthogonal matching pursuit, refined off its grid, with a test for their number.
 
-A scatterer of amplitude c at θ = (height, velocity) gives the samples c · exp(j · θ @ rates), for `rates` (2, pass).
+The samples g (pass,) of N passes are those of a few scatterers, with complex amplitudes cₖ, in white noise ε:
+
+    g = Σ cₖ·a(θₖ) + ε,    a(θ) = exp(j·θ @ rates).
+
+That is equations 3 and 4 of Dong and others (see `bounds`). a is the steering vector, θ = (height in m, velocity
+in m a year), and `rates` (2, pass) are the radians for a unit of each, from `_geometry`. For each new scatterer:
+
+1. Beamform the residual r: take the node of a grid at which |a(θ)ᴴr| is greatest.
+2. Refine all the scatterers in turn, each on the y that the others leave, by Newton's method on |aᴴy|²:
+   Δθ = M⁻¹·Im((rates·a)ᴴy / aᴴy), and then c = aᴴy/N. M (2, 2) is the rates' covariance over the passes.
+3. Accept it if it takes a share of the residual's power above `Pursuit.threshold`: a likelihood-ratio test with a
+   constant false-alarm rate.
+
+Steps 2 and 3 are not in the paper. Distances in θ are √(ΔθᵀMΔθ), the RMS phase between two steering vectors; for
+evenly spread passes a Rayleigh cell is 2π/√12 = 1.8 rad.
 """
 
 import math
@@ -13,16 +27,34 @@ from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.jit import inline, kernel, phasor
 from geosar_cli.runtime.tiles import Array
 
-_STEP = 0.55  # of the grid, in radians RMS over the passes; about a third of a Rayleigh cell
-_MOST_ATOMS = 2_000_000
-_MOST_SWEEPS = 40
-_ALIKE = 0.8  # two scatterers whose samples correlate by more are one
-_UNCHANGED = 2e-3  # gain of a sweep, over the noise in one sample
+_STEP = 0.55  # rad, of the grid; a third of a Rayleigh cell, so the nearest node has 3/4 of a peak's power or more
+_PROMISING = 0.6  # of the threshold, which a node must reach to be refined; safely under that 3/4
+_MOST_ATOMS = 2_000_000  # nodes; their steering vectors take 16 MB for each pass
+_BEAMS_A_TASK = 2**19  # pixels times nodes, 4 MB
+_ROUNDING = 1e-7  # share of a pixel's power that float32 cannot resolve, and so is no evidence of a scatterer
+
+# Empirical. These trade time against how near the fit comes to its optimum.
+_MOST_SWEEPS = 40  # over all of a pixel's scatterers
+_UNCHANGED = 2e-3  # gain of a sweep, over the noise in one sample, at which they stop
+_SPLIT_RESIDUAL = 0.7  # of the residual that one scatterer needs to be detected; only better fits are tried split
+_SPLIT_REACH = 40  # rad², 3.5 Rayleigh cells; a nearer pair is split about its middle, a farther about the older
+# These trade false scatterers against missed ones.
+_ALIKE = 0.8  # two scatterers whose steering vectors correlate by more are one
+_MAIN_LOBE = 0.4  # correlation with an earlier peak, from which beamforming takes a node for part of that peak
+_SURER = 20  # times fewer false alarms, for a scatterer that vouches for earlier ones
 
 
 @dataclass(frozen=True)
 class Fit:
-    """For each pixel: the `count` of scatterers, their `theta` (k, 2) and `amplitude` (k), and the `residual` power."""
+    """The scatterers of each pixel. Only the first `count` of its k are real.
+
+    Parameters
+    ----------
+    count : (pixel,)
+    theta : (pixel, k, 2) m and m a year
+    amplitude : (pixel, k) complex
+    residual : (pixel,) |g − Σ c·a|², summed over the passes
+    """
 
     count: Array
     theta: Array
@@ -32,7 +64,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class _State:
-    """Of some pixels: the samples as `given`, and what the scatterers so far have `left` of them."""
+    """Of some pixels: the samples g as `given`, and the residual r that the scatterers so far have `left`."""
 
     given: Array
     left: Array
@@ -41,7 +73,11 @@ class _State:
 
 
 class Pursuit:
-    """A search of the `box` (2, 2): the least and greatest height, and the least and greatest velocity."""
+    """A search of the `box` (2, 2): the least and greatest height, and the least and greatest velocity.
+
+    `covariance` is M, and `lengths` (2,) are the box's sides in radians. `nodes` (node, 2) are the grid, and `atoms`
+    (pass, node) their conjugate steering vectors.
+    """
 
     def __init__(self, rates: Array, box: Array) -> None:
         self.rates, self.box = rates - rates.mean(axis=1, keepdims=True), np.array(box, float)
@@ -61,13 +97,18 @@ class Pursuit:
         self.inverse = np.linalg.pinv(self.covariance * free, rcond=1e-14, hermitian=True)
 
     def steering(self, theta: Array) -> Array:
+        """a(θ) (..., pass), for θ (..., 2)."""
         return np.exp(1j * (theta @ self.rates))
 
     def threshold(self, false_alarm: float, found: int) -> float:
-        """The share of what is left that one more scatterer must explain.
+        """The share t of the residual's power that one more scatterer must explain.
 
-        Noise passes it somewhere in the box with the probability `false_alarm`, by the expected Euler
-        characteristic of the set where it does. Each scatterer `found` has used up two complex samples.
+        Noise passes it somewhere in the box with the probability `false_alarm`. That is taken to be the expected Euler
+        characteristic of the set where it does, for a box whose two sides add up to L and whose area is A, in radians:
+
+            P = (1 − t)ⁿ⁻¹ · [1 + L·Γ(n)/Γ(n − ½)·√(t/(π(1 − t))) + A/(2π)·(2(n − 1)·t/(1 − t) − 1)].
+
+        Γ is the gamma function, and n = N − 2·`found`, since a scatterer has four real unknowns.
         """
         n, t = self.rates.shape[1] - 2 * found, np.linspace(0, 1, 4001)[1:-1]
         area = np.ptp(self.box, axis=1).prod() * math.sqrt(max(np.linalg.det(self.covariance), 0))
@@ -77,10 +118,11 @@ class Pursuit:
 
     def fit(self, samples: Array, most: int, false_alarm: float, *, joint: bool = True) -> Fit:
         """For samples (pixel, pass). Without `joint` it is beamforming: the highest peaks, each taken by itself."""
+        # Three passes for each scatterer, whose unknowns use up two, and two more for the noise.
         most = min(most, max(1, (samples.shape[1] - 2) // 3))
         thresholds = [self.threshold(false_alarm, found) for found in range(most)]
         # Equal scatterers hide each other, so a later one may vouch for those before it, if it is far surer.
-        strict, size = [self.threshold(false_alarm / 20, found) for found in range(most)], len(samples)
+        strict, size = [self.threshold(false_alarm / _SURER, found) for found in range(most)], len(samples)
         fit = Fit(np.zeros(size, int), np.zeros((size, most, 2)), np.zeros((size, most), complex), np.zeros(size))
 
         def block(part: slice) -> None:
@@ -90,29 +132,32 @@ class Pursuit:
             for k, threshold in enumerate(thresholds):
                 after = self._add_jointly(state, k, threshold) if joint else self._add_alone(state, k)
                 if joint and k:
-                    doubtful = (after < (1 - threshold / 2) * power) & (after < (1 - thresholds[0]) * 0.7 * whole)
+                    doubtful = (after < (1 - threshold / 2) * power) & (
+                        after < (1 - thresholds[0]) * _SPLIT_RESIDUAL * whole
+                    )
                     self._try_split(state, k, after, np.flatnonzero(doubtful))
                 needed = np.where(fit.count[part] == k, threshold, strict[k])
-                taken = np.flatnonzero(after + 1e-7 * whole < (1 - needed) * power)
+                taken = np.flatnonzero(after + _ROUNDING * whole < (1 - needed) * power)
                 taken = taken[self._distinct(state.theta[taken, : k + 1])]
                 rows = taken + part.start
                 fit.count[rows], fit.residual[rows] = k + 1, after[taken]
                 fit.theta[rows], fit.amplitude[rows] = state.theta[taken], state.amplitude[taken]
                 power = after
 
-        parallel(block, spans(size, max(16, 2**19 // len(self.nodes))))
+        parallel(block, spans(size, max(16, _BEAMS_A_TASK // len(self.nodes))))
         return fit
 
     def _add_jointly(self, state: _State, k: int, threshold: float) -> Array:
+        """Steps 1 and 2 for scatterer `k`. Returns the residual's power (pixel,)."""
         state.theta[:, k] = self.nodes[_strongest((state.left @ self.atoms).view(np.float32))]
         return self._refined(state, 0, k, threshold)
 
     def _add_alone(self, state: _State, k: int) -> Array:
+        """The same by beamforming: the samples' highest peak outside the main lobes of the earlier ones."""
         beams = state.given @ self.atoms
         for earlier in range(k):
-            beams *= abs(self.steering(state.theta[:, earlier]).astype(np.complex64) @ self.atoms) < 0.4 * len(
-                self.atoms
-            )
+            steering = self.steering(state.theta[:, earlier]).astype(np.complex64)
+            beams *= abs(steering @ self.atoms) < _MAIN_LOBE * len(self.atoms)
         state.theta[:, k] = self.nodes[_strongest(beams.view(np.float32))]
         self._refined(replace(state, left=state.given.copy()), k, k, 0.0)
         state.left[:] -= state.amplitude[:, k, None] * self.steering(state.theta[:, k])
@@ -130,7 +175,8 @@ class Pursuit:
         apart = theta[:, k : k + 1] - theta[:, :k]
         distance = np.sum(apart @ self.covariance * apart, axis=2)
         fellow = distance.argmin(axis=1)
-        middle = theta[rows, fellow] + apart[rows, fellow] / 2 * (distance[rows, fellow, None] < 40)
+        middle = theta[rows, fellow] + apart[rows, fellow] / 2 * (distance[rows, fellow, None] < _SPLIT_REACH)
+        # Half a Rayleigh cell of height.
         half = np.array([np.pi / np.ptp(self.rates[0]), 0])
         theta[rows, fellow], theta[:, k] = (np.clip(middle + step, *self.box.T) for step in (half, -half))
         trial = _State(state.given[pixels], state.given[pixels], theta, np.zeros_like(state.amplitude[pixels]))
@@ -190,12 +236,13 @@ def _refine(
     box: Array,
     threshold: float,
 ) -> Array:
-    """Move scatterers `first` to `last` in turn to their peaks in what the others leave, and give the power `left`.
+    """Step 2, in place, for scatterers `first` up to `last`. Returns the power (pixel,) of the residual `left`.
 
-    A new one that is far from the `threshold` gets no more than its amplitude.
+    The first sweep only fits the newest one's amplitude, and a pixel stops there if that is far from the `threshold`.
+    A Newton step is held within the `box`, and kept only if it raises the beam. `inverse` is M⁻¹.
     """
     passes, cycles = left.shape[1], rates / (2 * np.pi)
-    waves, trial, power = np.empty((last, passes), np.complex64), np.empty(passes, np.complex64), np.zeros(len(left))
+    steering, trial, power = np.empty((last, passes), np.complex64), np.empty(passes, np.complex64), np.zeros(len(left))
     for pixel in range(len(left)):
         y, before = left[pixel], 0.0
         for n in range(passes):
@@ -203,39 +250,38 @@ def _refine(
         for sweep in range(_MOST_SWEEPS):
             if sweep == 1:
                 for k in range(first, last - 1):
-                    _steer(cycles, theta[pixel, k, 0], theta[pixel, k, 1], waves[k])
+                    _steer(cycles, theta[pixel, k, 0], theta[pixel, k, 1], steering[k])
             for k in range(first if sweep else last - 1, last):
                 if not sweep:
-                    _steer(cycles, theta[pixel, k, 0], theta[pixel, k, 1], waves[k])
+                    _steer(cycles, theta[pixel, k, 0], theta[pixel, k, 1], steering[k])
                     amplitude[pixel, k] = 0
-                beam = up = along = 0j
+                beam = by_height = by_velocity = 0j  # aᴴy, and (rates·a)ᴴy
                 for n in range(passes):
-                    y[n] += np.complex64(amplitude[pixel, k]) * waves[k, n]
-                    z = y[n] * waves[k, n].conjugate()
-                    beam, up, along = beam + z, up + z * rates[0, n], along + z * rates[1, n]
+                    y[n] += np.complex64(amplitude[pixel, k]) * steering[k, n]
+                    z = y[n] * steering[k, n].conjugate()
+                    beam += z
+                    by_height, by_velocity = by_height + z * rates[0, n], by_velocity + z * rates[1, n]
                 if sweep and beam:
-                    rise, drift = (up / beam).imag, (along / beam).imag
-                    height = min(
-                        max(theta[pixel, k, 0] + inverse[0, 0] * rise + inverse[0, 1] * drift, box[0, 0]), box[0, 1]
-                    )
-                    velocity = min(
-                        max(theta[pixel, k, 1] + inverse[1, 0] * rise + inverse[1, 1] * drift, box[1, 0]), box[1, 1]
-                    )
+                    slope_h, slope_v = (by_height / beam).imag, (by_velocity / beam).imag
+                    height = theta[pixel, k, 0] + inverse[0, 0] * slope_h + inverse[0, 1] * slope_v
+                    velocity = theta[pixel, k, 1] + inverse[1, 0] * slope_h + inverse[1, 1] * slope_v
+                    height = min(max(height, box[0, 0]), box[0, 1])
+                    velocity = min(max(velocity, box[1, 0]), box[1, 1])
                     _steer(cycles, height, velocity, trial)
                     moved = 0j
                     for n in range(passes):
                         moved += y[n] * trial[n].conjugate()
                     if moved.real**2 + moved.imag**2 > beam.real**2 + beam.imag**2:
                         beam, theta[pixel, k, 0], theta[pixel, k, 1] = moved, height, velocity
-                        waves[k] = trial
+                        steering[k] = trial
                 amplitude[pixel, k] = beam / passes
                 for n in range(passes):
-                    y[n] -= np.complex64(beam / passes) * waves[k, n]
+                    y[n] -= np.complex64(beam / passes) * steering[k, n]
             now = 0.0
             for n in range(passes):
                 now += y[n].real ** 2 + y[n].imag ** 2
             power[pixel] = now
-            if before - now <= (_UNCHANGED * now / passes if sweep else 0.6 * threshold * before):
+            if before - now <= (_UNCHANGED * now / passes if sweep else _PROMISING * threshold * before):
                 break
             before = now
     return power

@@ -1,4 +1,10 @@
-"""The search among subsets of passes: NSGA-II, then a local search around its front."""
+"""The search among subsets of passes: NSGA-II, then a local search around its Pareto front.
+
+A choice is a boolean mask (pass,), and its two costs are the coupling and minus the unambiguous elevation (m). One
+choice dominates another if neither of its costs is greater. The genetic search, with uniform crossover, bit-flip
+mutation and a periodic repair, is that of section IV-B of Dong and others (see `selection`). The local search is
+not in the paper.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,10 +25,13 @@ from pymoo.optimize import minimize
 from geosar_cli.runtime.tiles import Array
 from geosar_cli.tomography.bounds import Stack
 
+# Empirical: each trades the time of the local search against the chance of missing a member of the front.
 _NEIGHBOURS = 13_000  # of one choice, at most: as many passes are flipped at a time as this allows
-_FEW_PASSES = 18  # up to so many, every subset is a neighbour
-_MOST_VISITS = 300
+_FEW_PASSES = 18  # up to so many, all the subsets (262,144) are tried
+_MOST_VISITS = 300  # members of the front whose neighbours are searched
 _TRIAL_BUDGET = 60_000  # choices of one neighbourhood that are tried against the demands, times the passes
+
+_DECIMALS = 12  # of a coupling, so that rounding does not tell equal choices apart
 
 
 class Search:
@@ -118,7 +127,7 @@ class Search:
 
     def _costs_of(self, masks: Array) -> Array:
         coupling, unambiguous = self._stack.objectives(masks)
-        return np.column_stack([np.round(coupling, 12), -unambiguous])
+        return np.column_stack([np.round(coupling, _DECIMALS), -unambiguous])
 
     def _dominated(self, costs: Array) -> Array:
         """By a member of the front, or equal to one."""

@@ -1,4 +1,14 @@
-"""The passes in which baseline and time are least coupled and the unambiguous height is greatest."""
+"""The passes in which baseline and time are least coupled and the unambiguous elevation is greatest.
+
+Equations are those of Dong, Liu, Chen, Chen, Li, Hu and Liu, "Baseline Optimization for Spatial-Temporal Coupling
+in Geosynchronous Differential Synthetic Aperture Radar Tomography". Over the subsets of passes, equation 31 is
+
+    minimise |corr(b, t)| and maximise H = λr/(2Δb),
+    subject to  n ≥ N_t,  σ_s ≤ T_s,  σ_v ≤ T_v,  and for every pass k,  (number of j with Γₖⱼ < β)/n ≤ T_c.
+
+`bounds` has the symbols, and `Demands` the limits. The paper's inequalities are strict, and its correlation is
+signed. Of the Pareto front's middle, the choice with the least ω·ρ_s/max ρ_s + (1 − ω)·ρ_v/max ρ_v is preferred (32).
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,14 +20,29 @@ from geosar_cli.runtime.tiles import Array
 from geosar_cli.tomography._search import Search
 from geosar_cli.tomography.bounds import Stack
 
-_MOST_PASSES = 1000
+_MOST_PASSES = 1000  # bounds the time, since every choice that is tried inverts its coherence matrix
+_FEWEST_PASSES = 3  # for an elevation, a velocity and a phase
+
+# A violation only ranks the choices that fail, so these steer the search and do not decide what is feasible.
+_LACK_WEIGHT = 3  # of missing passes against the other demands; empirical
+_WORST_RATIO = 1e9  # of a bound to its limit, which keeps the logarithm of an infinite one finite
+_HOPELESS = 100  # for too few passes to have bounds; more than all the other terms can add up to
 
 
 @dataclass(frozen=True)
 class Demands:
-    """What a choice must meet. The bounds are in metres of elevation and metres a day.
+    """What a choice of passes must meet.
 
-    No pass may have a coherence under `min_coherence` with more than `max_weak_share` of the chosen.
+    The symbols are those of equation 31 of Dong and others, and the defaults of T_s, T_v and T_c their Table IV's.
+
+    Parameters
+    ----------
+    min_passes : N_t, the fewest passes
+    elevation_bound : T_s, the greatest Cramér–Rao bound on elevation, m
+    velocity_bound : T_v, the greatest Cramér–Rao bound on velocity, m a day
+    min_coherence : β, 0 to 1; a pair of passes with less coherence is weak
+    max_weak_share : T_c, 0 to 1; no pass may make a weak pair with a greater share of the chosen
+    max_coupling : 0 to 1, the greatest absolute correlation of baseline with time; 1, as in the paper, is no limit
     """
 
     min_passes: int = 20
@@ -30,7 +55,14 @@ class Demands:
 
 @dataclass(frozen=True)
 class Selection:
-    """The indices of the `chosen` passes, their reference first, and of every choice on the Pareto `front`."""
+    """The result of `select_stack`. Passes are given by their indices in the stack.
+
+    Parameters
+    ----------
+    chosen : (n,) the preferred choice; first its reference, the pass most coherent with the others, then those by time
+    front : the passes of every choice on the Pareto front, by rising coupling and unambiguous elevation
+    preferred : the index of the chosen in `front`
+    """
 
     chosen: Array
     front: list[Array]
@@ -49,7 +81,29 @@ def select_stack(
     repair_every: int = 10,
     elevation_weight: float = 0.5,
 ) -> Selection:
-    """By NSGA-II and a local search. `elevation_weight` sets that resolution against velocity's in the choice."""
+    """Choose passes for a low correlation of baseline with time and a great unambiguous elevation.
+
+    The method is the NSGA-II of Dong and others, whose Table IV has the defaults of `crossover` and `mutation`, and
+    then a local search. Up to 18 passes, every subset is tried. If no choice is found that meets the demands, a
+    GeosarError says what the nearest lacks.
+
+    Parameters
+    ----------
+    stack : the candidates, at most 1000
+    demands : what a choice must meet; by default `Demands()`
+    seed : 0 or more; the same seed gives the same result
+    population : the number of choices in a generation
+    generations : how many are bred
+    crossover : 0 to 1, the probability that two parents are mixed
+    mutation : 0 to 1, the probability that each pass is put in or taken out
+    repair_every : generations, 1 or more, between removals of the passes that make too many weak pairs
+    elevation_weight : 0 to 1, the weight of elevation's resolution against velocity's; it decides only between the
+        two middle choices of a front of even length
+
+    Returns
+    -------
+    The Pareto front, and the choice in its middle.
+    """
     demands = demands or Demands()
     if len(stack) < demands.min_passes:
         raise GeosarError(
@@ -75,7 +129,7 @@ def select_stack(
 
 
 def _preferred(stack: Stack, front: list[Array], weight: float) -> int:
-    """Between the medians of the two objectives, the choice with the finest resolutions.
+    """Between the medians of the two objectives, the choice with the finest resolutions (equation 32).
 
     Along a front the objectives fall in opposite orders, so those are its middle one or two.
     """
@@ -95,11 +149,12 @@ class _Judge:
         """Zero if every demand is met, and otherwise the more, the further from it."""
         demands, members = self._demands, np.flatnonzero(mask)
         lack = max(demands.min_passes - len(members), 0) / demands.min_passes
-        if len(members) < 3:
-            return 100 + lack
+        if len(members) < _FEWEST_PASSES:
+            return _HOPELESS + lack
         over = np.divide(self._stack.bounds(members), (demands.elevation_bound, demands.velocity_bound))
         weak = max(self._weak_shares(mask).max() - demands.max_weak_share, 0)
-        return float(3 * lack + weak + max(coupling - demands.max_coupling, 0) + np.log(np.clip(over, 1, 1e9)).sum())
+        excess = np.log(np.clip(over, 1, _WORST_RATIO)).sum()
+        return float(_LACK_WEIGHT * lack + weak + max(coupling - demands.max_coupling, 0) + excess)
 
     def repaired(self, masks: Array) -> Array:
         """Without the passes that are incoherent with too many of the others."""
@@ -137,4 +192,5 @@ class _Judge:
         return f"has {mask.sum()} passes and {', and '.join(faults)}"
 
     def _weak_shares(self, masks: Array) -> Array:
+        """For each chosen pass, the share of the chosen with which its coherence is under β."""
         return masks * (masks @ self._weak) / np.maximum(masks.sum(axis=-1, keepdims=True), 1)
