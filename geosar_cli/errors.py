@@ -6,7 +6,13 @@ __all__ = ["GeosarError", "GeosarWarning"]
 
 
 class GeosarError(Exception):
-    """Input that cannot be used. The message gives the cause and, where there is one, the mend."""
+    """Input that cannot be used.
+
+    Parameters
+    ----------
+    message : the cause and, where there is one, the mend
+    file : the input that is to blame, if one is
+    """
 
     def __init__(self, message: str, file: str | os.PathLike[str] | None = None) -> None:
         super().__init__(message)

@@ -20,6 +20,7 @@ from geosar_cli.orbit import Instant, from_elements, propagate
 from geosar_cli.simulation import Recording, simulate
 
 ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_data"
 C = 299792458.0
 EPOCH = Instant.parse("2015-09-01T03:56:24Z")
 PERIGEE = Instant.parse("2015-09-02T03:52:31.308Z")

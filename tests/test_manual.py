@@ -1,11 +1,12 @@
 import re
+import shutil
 import subprocess
 import sys
 
 import pytest
 
 from geosar_cli.mission.schema import SECTIONS
-from tests.support import ROOT, shell_variables
+from tests.support import ROOT, SAMPLES, shell_variables
 
 
 def blocks(page, language):
@@ -24,11 +25,13 @@ def test_the_commands_of_a_page_run_and_give_a_true_height_map(page, tmp_path):
     assert 0.7 < float(re.search(r"error/sigma ([\d.]+)", printed)[1]) < 1.3
 
 
-def test_the_python_example_runs(geosar, tmp_path):
-    geosar("init height .")
-    assert float(run([sys.executable, "-c", blocks("docs/python.md", "python")], tmp_path)) == pytest.approx(
-        -13.26, abs=0.3
-    )
+def test_the_python_examples_run(tmp_path):
+    shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
+    lines = run([sys.executable, "-c", blocks("docs/python.md", "python")], tmp_path).splitlines()
+    sunk = next(float(line.split()[-1]) for line in lines if line.startswith("2025-03-04"))
+    assert -0.02 < sunk < -0.002
+    # Ten decibels of SNR allow a coherence of 10/11.
+    assert 0.75 < float(lines[-1]) < 0.92
 
 
 def test_every_key_of_a_mission_is_in_the_manual():
@@ -37,7 +40,7 @@ def test_every_key_of_a_mission_is_in_the_manual():
 
 
 def test_no_link_is_dead():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in (ROOT / "README.md", SAMPLES / "README.md", *ROOT.glob("docs/*.md")):
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 

@@ -83,8 +83,8 @@ def focus(
     Example: geosar focus echoes0.nc -m mission.toml -o slc0.nc
     geosar focus echoes.nc --grid dem.tif --dem dem.tif --window hamming -o slc.nc
     """
-    from geosar_cli.formats import read_echoes, write_slc
-    from geosar_cli.formats.images import write_stack
+    from geosar_cli.formats import read_echoes, write_slc, write_volume
+    from geosar_cli.geometry import Volume
     from geosar_cli.imaging import focus_stack
 
     centre = _options.chosen_time(time, passes, number)
@@ -102,11 +102,7 @@ def focus(
         echoes = echoes.with_orbit(read_orbit(orbit))
     rises = [level - (base or 0.0) for level in heights or [0.0]]
     images = focus_stack(echoes, surface, rises, method=method, window=window, autofocus=autofocus, blocks=blocks)
-    tallies = (
-        output.write(write_stack, dict(zip(heights, images, strict=True)))
-        if heights
-        else output.write(write_slc, images[0])
-    )
+    tallies = output.write(write_volume, Volume(heights, images)) if heights else output.write(write_slc, images[0])
     tally = max((each for name, each in tallies.items() if name.startswith("slc")), key=lambda each: each.highest)
     if not tally.count:
         raise GeosarError("the echoes cover no pixel of the grid; check its place, and its --height or --dem", source)

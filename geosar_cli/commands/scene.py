@@ -35,9 +35,10 @@ def scene(
 
     Example: geosar scene pyramid -m mission.toml --height 260 -o pyramid.tif
     """
-    from geosar_cli.formats.maps import Band, Map, write_map
+    from geosar_cli.formats.maps import Map, write_map
     from geosar_cli.formats.tables import write_table
     from geosar_cli.mission import read_scene
+    from geosar_cli.runtime.labelled import Band
     from geosar_cli.simulation import shapes
 
     grid, site = mission.grid(), mission.site()

@@ -52,7 +52,8 @@ def simulate_raw(
     survey, scene = mission.survey(read_orbit(orbit)), read_scene(mission)
     echoes = simulate(survey, centre, scene, recording=recording, seed=seed)
     if extra:
-        from geosar_cli.formats.maps import Band, Map, write_map
+        from geosar_cli.formats.maps import Map, write_map
+        from geosar_cli.runtime.labelled import Band
         from geosar_cli.simulation.truth import DESCRIPTIONS, true_state
 
         bands = {

@@ -26,10 +26,10 @@ def synthesis_select(table: Path, count: int, min_overlap: float, output: Output
     """
     from geosar_cli.formats.tables import write_table
     from geosar_cli.imaging import choose_for_synthesis
-    from geosar_cli.importers.passes import read_passes
+    from geosar_cli.importers.passes import passes_sheet
     from geosar_cli.importers.subsets import spectral_shifts, subset
 
-    sheet = read_passes(table)
+    sheet = passes_sheet(table)
     rows, gain = choose_for_synthesis(spectral_shifts(sheet), count, min_overlap)
     output.write(write_table, subset(sheet, rows))
     return f"{count} of {len(sheet)} passes, for a resolution cell about {gain:.2f} times smaller"

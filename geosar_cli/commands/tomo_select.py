@@ -67,12 +67,12 @@ def tomo_select(
     import numpy as np
 
     from geosar_cli.formats.tables import write_table
-    from geosar_cli.importers.passes import read_passes
+    from geosar_cli.importers.passes import passes_sheet
     from geosar_cli.importers.stacks import front_table, stack_of
     from geosar_cli.importers.subsets import subset
     from geosar_cli.tomography import Demands, select_stack
 
-    extra, sheet = output.beside(pareto, ".csv") if pareto else None, read_passes(table)
+    extra, sheet = output.beside(pareto, ".csv") if pareto else None, passes_sheet(table)
     stack = stack_of(sheet, snr_db, decorrelation_days)
     demands = Demands(
         min_passes, max_elevation_sigma, max_velocity_sigma / 1e3, min_coherence, max_weak_share, max_coupling

@@ -1,19 +1,33 @@
 """Motion along one line of sight, and in three dimensions."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.grid import Grid
+from geosar_cli.insar.products import sight_bands
+from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.tiles import Sliceable
+
+if TYPE_CHECKING:
+    import xarray
 
 DISPLACEMENT, VELOCITY = "m", "m year-1"
 
 
 @dataclass(frozen=True)
 class Look:
-    """`displacement` toward the satellite and its `sigma`, in `units`: "m", or "m year-1" for a velocity.
+    """Motion along one line of sight.
 
-    `east`, `north` and `up` are the unit vector from the ground to the satellite. `datum` says in words
-    what fixed the zero.
+    Parameters
+    ----------
+    grid : its pixels
+    displacement, sigma : (row, column) toward the satellite, and its standard deviation
+    east, north, up : (row, column) the unit vector from the ground to the satellite
+    units : "m", or "m year-1" for a velocity
+    datum : in words, what fixed the zero
     """
 
     grid: Grid
@@ -27,7 +41,12 @@ class Look:
 
     @property
     def layers(self) -> dict[str, Sliceable]:
+        """The five arrays by their names."""
         return {name: getattr(self, name) for name in LAYERS}
+
+    def to_xarray(self) -> xarray.Dataset:
+        """`displacement`, `sigma`, `east`, `north` and `up` (y, x), lazily."""
+        return map_dataset(self.grid, look_bands(self), datum=self.datum)
 
 
 LAYERS = ("displacement", "sigma", "east", "north", "up")
@@ -38,12 +57,39 @@ COMPONENTS = ("east", "north", "up")
 
 @dataclass(frozen=True)
 class Motion3d:
-    """`layers` holds east, north and up with their `_sigma`s, in `units`, and three more.
+    """Motion in three dimensions.
 
-    `condition` is the condition number of the unit vectors, `residual` the weighted RMS misfit, and
-    `looks` how many were valid at the pixel.
+    Parameters
+    ----------
+    grid : its pixels
+    layers : (row, column) each: `east`, `north` and `up` with their `_sigma`s; `condition`, the condition number
+        of the lines of sight; `residual`, the weighted RMS misfit; and `looks`, how many were valid at the pixel
+    units : "m", or "m year-1" for a velocity
     """
 
     grid: Grid
     layers: dict[str, Sliceable]
     units: str
+
+    def to_xarray(self) -> xarray.Dataset:
+        """Each layer (y, x), lazily."""
+        return map_dataset(self.grid, motion_bands(self))
+
+
+def look_bands(look: Look) -> dict[str, Band]:
+    return {
+        "displacement": Band(look.displacement, look.units, "motion toward the satellite"),
+        "sigma": Band(look.sigma, look.units, "standard deviation of that motion"),
+    } | sight_bands(look.east, look.north, look.up)
+
+
+def motion_bands(motion: Motion3d) -> dict[str, Band]:
+    notes = {
+        "condition": ("1", "condition number of the lines of sight"),
+        "residual": (motion.units, "weighted RMS misfit"),
+        "looks": ("1", "valid looks"),
+    }
+    return {
+        name: Band(values, *notes.get(name, (motion.units, name.replace("_", " "))))
+        for name, values in motion.layers.items()
+    }

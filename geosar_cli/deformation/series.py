@@ -1,33 +1,60 @@
-"""Displacement by date, and velocity, from a small-baseline network of interferograms."""
+"""Displacement by date, and velocity, from a small-baseline network of interferograms.
+
+Each pair k measures d(later) − d(earlier) at every pixel. Loops of three pairs find unwrapping errors, weighted
+least squares gives d at each date, and a line through the dates gives the velocity: see `network`.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosar_cli.deformation.links import Link, best_reference, link_of
 from geosar_cli.deformation.network import SAME_PASS, Network
 from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.earth import Place, norm
 from geosar_cli.geometry.grid import Grid, require_same_grid
 from geosar_cli.insar.products import Unwrapped
+from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.labelled import Band, described
 from geosar_cli.runtime.messages import blame, warn
 from geosar_cli.runtime.tiles import Array, Lazy, Shape, Window, extent, square_tile, tiled, windows
 
+if TYPE_CHECKING:
+    import xarray
+
 RATES = ("velocity", "dem_error", "velocity_sigma", "dem_error_sigma")
 
-_COUPLED = 0.9
-_SUSPECT = 0.02  # share of a pair's pixels
-_SAME_LOOK = 0.2  # rad
+_COUPLED = 0.9  # correlation of baseline with time; it multiplies the sigmas by 1/√(1 − ρ²), here 2.3
+_SUSPECT = 0.02  # share of a pair's pixels in error that is worth a warning; noise alone fails a few
+_SAME_LOOK = 0.2  # rad between lines of sight; repeats differ by far less, ascending and descending by far more
+
+_LAYERS = {
+    "velocity": ("m year-1", "velocity toward the satellite"),
+    "displacement": ("m", "displacement toward the satellite since the first date"),
+    "dem_error": ("m", "height of the ground above the surface focused on, less that at the reference"),
+    "closure_errors": ("1", "loops of three pairs that miss by more than half a cycle"),
+}
 
 
 @dataclass(frozen=True)
 class Series:
-    """The `links` of a network, which are zero within `radius` metres of `reference`, and what follows from them.
+    """A time series. Everything is computed from its links, so one that grew by updates equals one made at once.
 
-    Everything is computed from the links, so a series that grew by updates equals one made at once.
+    Parameters
+    ----------
+    grid : its pixels
+    links : the pairs in order of time, each as metres toward the satellite from its earlier pass to its later
+    wavelength : m
+    reference : the point at which every link is zero
+    radius : m around it, over which that zero is the mean
+    dem_error : whether the error of the surface that was focused on is estimated too
     """
 
     grid: Grid
@@ -39,6 +66,7 @@ class Series:
 
     @property
     def dates(self) -> list[Instant]:
+        """The time of each pass, in order."""
         return self._network.dates
 
     @cached_property
@@ -75,6 +103,17 @@ class Series:
             ]
         return counts[0] / np.maximum(counts[1], 1)
 
+    def to_xarray(self) -> xarray.Dataset:
+        """`displacement` (time, y, x), `velocity` (y, x), their sigmas and the pairs (pair, y, x), lazily."""
+        coordinates = {
+            "time": time_coordinate("time", self.dates, "time of the pass"),
+            "pair_start": time_coordinate("pair", [link.earlier for link in self.links], "earlier pass"),
+            "pair_stop": time_coordinate("pair", [link.later for link in self.links], "later pass"),
+        }
+        coherence = described(("pair",), [link.coherence for link in self.links], "1", "mean coherence")
+        variables = series_bands(self) | {"pair_coherence": coherence}
+        return map_dataset(self.grid, variables, coordinates, **series_facts(self))
+
     @cached_property
     def _network(self) -> Network:
         return Network.of([(link.earlier, link.later) for link in self.links])
@@ -87,6 +126,27 @@ class Series:
         return np.array([getattr(link, name)[window].ravel() for link in self.links], np.float32)
 
 
+def series_bands(series: Series) -> dict[str, Band]:
+    bands = {}
+    for name, layer in series.layers.items():
+        stem = name.partition("[")[0]
+        units, text = _LAYERS[stem.removesuffix("_sigma")]
+        bands[name] = Band(layer, units, f"standard deviation of the {text}" if stem.endswith("_sigma") else text)
+    for k, link in enumerate(series.links):
+        bands[f"pair_displacement[{k}]"] = Band(link.motion, "m", "displacement over one pair", "pair")
+        bands[f"pair_sigma[{k}]"] = Band(link.sigma, "m", "standard deviation of that displacement", "pair")
+    return bands
+
+
+def series_facts(series: Series) -> dict[str, float]:
+    return {
+        "wavelength": series.wavelength,
+        "reference_latitude_deg": series.reference.latitude_deg,
+        "reference_longitude_deg": series.reference.longitude_deg,
+        "reference_radius": series.radius,
+    }
+
+
 def invert_series(
     interferograms: Sequence[Unwrapped],
     *,
@@ -96,9 +156,16 @@ def invert_series(
     dem_error: bool | None = None,
     names: Sequence[str] = (),
 ) -> Series:
-    """A new series, or `update` with those interferograms added that it lacks.
+    """Invert a network of pairs for displacement by date, and velocity.
 
-    Without a `reference` the most coherent pixel is taken; an update keeps its own. `names` are for messages.
+    Parameters
+    ----------
+    interferograms : unwrapped, on one grid, from one direction and of one wavelength, in any order
+    update : a series to add them to; those that it has already are passed over, and it keeps its own reference
+    reference : a point that stands still; by default the most coherent pixel
+    radius : m around it to average; by default 0
+    dem_error : also estimate the error of the surface that was focused on, which needs baselines
+    names : of the interferograms, for messages
     """
     first = update or interferograms[0]
     for number, each in enumerate(interferograms):

@@ -1,7 +1,9 @@
+from geosar_cli.importers import open_dataset as open_dataset
 from geosar_cli.importers import read_dem as read_dem
 from geosar_cli.importers import read_grid as read_grid
 from geosar_cli.importers import read_interferogram as read_interferogram
 from geosar_cli.importers import read_look as read_look
+from geosar_cli.importers import read_passes as read_passes
 from geosar_cli.importers import read_points as read_points
 from geosar_cli.importers import read_slc as read_slc
 from geosar_cli.mission import Mission as Mission

@@ -5,29 +5,28 @@ from pathlib import Path
 import numpy as np
 
 from geosar_cli.deformation.links import Link
-from geosar_cli.deformation.series import Series
-from geosar_cli.formats.maps import Band, Map, Tally, read_map, write_map
-from geosar_cli.formats.netcdf import described, epoch_and_seconds, time_variable
+from geosar_cli.deformation.series import Series, series_bands, series_facts
+from geosar_cli.formats.maps import Map, Tally, read_map, write_map
+from geosar_cli.formats.netcdf import epoch_and_seconds, time_variable
 from geosar_cli.geometry.earth import Place
+from geosar_cli.runtime.labelled import described
 from geosar_cli.runtime.messages import blame
-
-_LAYERS = {
-    "velocity": ("m year-1", "velocity toward the satellite"),
-    "displacement": ("m", "displacement toward the satellite since the first date"),
-    "dem_error": ("m", "height of the ground above the surface focused on, less that at the reference"),
-    "closure_errors": ("1", "loops of three pairs that miss by more than half a cycle"),
-}
 
 
 def write_series(path: Path, series: Series, history: str = "") -> dict[str, Tally]:
-    bands, links, epoch = {}, series.links, series.dates[0]
-    for name, layer in series.layers.items():
-        stem = name.partition("[")[0]
-        units, text = _LAYERS[stem.removesuffix("_sigma")]
-        bands[name] = Band(layer, units, f"standard deviation of the {text}" if stem.endswith("_sigma") else text)
-    for k, link in enumerate(links):
-        bands[f"pair_displacement[{k}]"] = Band(link.motion, "m", "displacement over one pair", "pair")
-        bands[f"pair_sigma[{k}]"] = Band(link.sigma, "m", "standard deviation of that displacement", "pair")
+    """Write a time series with its pairs, computing it tile by tile.
+
+    Parameters
+    ----------
+    path : .nc for NetCDF, or .tif for GeoTIFF
+    series : from `invert_series`
+    history : how it was made, to keep in the file
+
+    Returns
+    -------
+    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    """
+    links, epoch = series.links, series.dates[0]
     variables = {
         "time": time_variable("time", epoch, np.array([date - epoch for date in series.dates]), "time of the pass"),
         "pair": described(("pair",), np.arange(len(links)), "1", "number of the pair"),
@@ -42,16 +41,18 @@ def write_series(path: Path, series: Series, history: str = "") -> dict[str, Tal
             ("pair", "enu"), [link.sight for link in links], "1", "east, north and up toward the satellite"
         ),
     }
-    attributes = {
-        "wavelength": series.wavelength,
-        "reference_latitude_deg": series.reference.latitude_deg,
-        "reference_longitude_deg": series.reference.longitude_deg,
-        "reference_radius": series.radius,
-    }
-    return write_map(path, Map("timeseries", series.grid, bands, attributes, variables), history)
+    return write_map(
+        path, Map("timeseries", series.grid, series_bands(series), series_facts(series), variables), history
+    )
 
 
 def read_series(path: Path) -> Series:
+    """Open a time series, lazily.
+
+    Parameters
+    ----------
+    path : a product of `timeseries`, or a daily run's series.nc
+    """
     found = read_map(path, "timeseries")
     with blame(path):
         starts, stops = (epoch_and_seconds(found.variable(name)) for name in ("pair_start", "pair_stop"))
@@ -71,7 +72,7 @@ def read_series(path: Path) -> Series:
         for k, (coherence, per_metre, sight) in enumerate(facts)
     ]
     reference = Place(found.number("reference_latitude_deg"), found.number("reference_longitude_deg"))
-    return Series(
+    series = Series(
         found.grid,
         tuple(links),
         found.number("wavelength"),
@@ -79,3 +80,7 @@ def read_series(path: Path) -> Series:
         found.number("reference_radius"),
         "dem_error" in found.bands,
     )
+    # What the file holds need not be computed again from its pairs.
+    vars(series)["layers"] = {name: band.values for name, band in found.bands.items() if not name.startswith("pair_")}
+    vars(series)["rejected"] = found.variable("pair_rejected").values
+    return series

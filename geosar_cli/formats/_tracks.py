@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats.netcdf import Variable, described, epoch_and_seconds, time_variable
+from geosar_cli.formats.netcdf import epoch_and_seconds, time_variable
+from geosar_cli.geometry.radar_data import TRACK_VECTORS, track_columns
 from geosar_cli.geometry.track import Track
+from geosar_cli.runtime.labelled import Variable
 
-_VECTORS = {
-    "tx_position": ("m", "ITRF position of the transmitter at transmission"),
-    "rx_position": ("m", "ITRF position of the receiver at sample 0"),
-    "rx_velocity": ("m s-1", "ITRF velocity of the receiver at sample 0"),
-}
 _SPELLINGS = {
     "m": {"m", "meter", "meters", "metre", "metres"},
     "m s-1": {"m s-1", "m/s", "m s^-1", "m.s-1", "m s**-1", "meters/second", "metres/second"},
@@ -23,16 +20,16 @@ _SPELLINGS = {
 
 def track_variables(track: Track, prefix: str = "") -> dict[str, Variable]:
     pulse = f"{prefix}pulse"
-    variables = {
-        "time": time_variable(pulse, track.epoch, track.time, "time of transmission"),
-        "window_delay": described((pulse,), track.window_delay, "s", "delay from transmission to sample 0"),
-    }
-    variables |= {name: described((pulse, "xyz"), getattr(track, name), *notes) for name, notes in _VECTORS.items()}
+    variables = {"time": time_variable(pulse, track.epoch, track.time, "time of transmission")} | track_columns(
+        track, pulse
+    )
     return {prefix + name: variable for name, variable in variables.items()}
 
 
 def track_from(variable: Callable[[str], Variable], prefix: str = "") -> Track:
-    vectors = {name: in_units(variable(prefix + name), prefix + name, units) for name, (units, _) in _VECTORS.items()}
+    vectors = {
+        name: in_units(variable(prefix + name), prefix + name, units) for name, (units, _) in TRACK_VECTORS.items()
+    }
     delay = in_units(variable(f"{prefix}window_delay"), f"{prefix}window_delay", "s")
     return Track(*epoch_and_seconds(variable(f"{prefix}time")), delay, **vectors)
 

@@ -8,16 +8,22 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
 from geosar_cli.formats._tracks import track_from, track_variables
 from geosar_cli.geometry.earth import norm
-from geosar_cli.geometry.radar_data import Echoes
+from geosar_cli.geometry.radar_data import RADAR_FACTS, Echoes
 from geosar_cli.runtime import limits
 from geosar_cli.runtime.messages import blame, progress, warn
 from geosar_cli.runtime.tiles import compute_all, windows
 
-_RADAR = ("carrier_frequency", "bandwidth", "sample_rate", "chirp_rate")
-
 
 def write_echoes(path: Path, echoes: Echoes, history: str = "") -> None:
-    attributes = {name: float(getattr(echoes, name)) for name in _RADAR} | netcdf.identity("echoes", history)
+    """Write a recording, simulating or reading it block by block.
+
+    Parameters
+    ----------
+    path : a NetCDF file
+    echoes : from `simulate` or an importer
+    history : how it was made, to keep in the file
+    """
+    attributes = {name: float(getattr(echoes, name)) for name in RADAR_FACTS} | netcdf.identity("echoes", history)
     if echoes.scene_centre is not None:
         attributes["scene_centre"] = echoes.scene_centre
     if echoes.aperture:
@@ -35,7 +41,12 @@ def write_echoes(path: Path, echoes: Echoes, history: str = "") -> None:
 
 
 def read_echoes(path: Path) -> Echoes:
-    """The track at once, and the samples as they are asked for."""
+    """Open a recording: its track at once, and its samples as they are asked for.
+
+    Parameters
+    ----------
+    path : an echoes file, as `simulate-raw` and `import` write it
+    """
     reader = netcdf.Reader(path)
     with blame(path):
         if reader.product or "echo" not in reader.dimensions:
@@ -53,7 +64,7 @@ def read_echoes(path: Path) -> Echoes:
         centre = reader.attributes.get("scene_centre")
         if centre is not None and np.shape(centre) != (3,):
             raise GeosarError("scene_centre must be three ITRF coordinates")
-        carrier, bandwidth, sample_rate, chirp_rate = (reader.number(name) for name in _RADAR)
+        carrier, bandwidth, sample_rate, chirp_rate = (reader.number(name) for name in RADAR_FACTS)
         return Echoes(
             samples, track, carrier, bandwidth, sample_rate, chirp_rate, centre, reader.number("aperture", 0) or None
         )

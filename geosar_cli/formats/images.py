@@ -7,42 +7,70 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.formats._tracks import track_from, track_variables
-from geosar_cli.formats.maps import Band, Map, Tally, read_map, write_map
-from geosar_cli.formats.netcdf import Variable, described
+from geosar_cli.formats.maps import Map, Tally, read_map, write_map
 from geosar_cli.geometry.aperture import Aperture
-from geosar_cli.geometry.radar_data import Slc
-from geosar_cli.insar.products import Interferogram, Origin, Pair, Screen, Unwrapped
+from geosar_cli.geometry.radar_data import Slc, Volume, image_bands, volume_parts
+from geosar_cli.insar.products import (
+    Interferogram,
+    Origin,
+    Pair,
+    Screen,
+    Unwrapped,
+    interferogram_bands,
+    unwrapped_bands,
+)
 from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.labelled import Band, Variable
 from geosar_cli.runtime.messages import blame
-
-_SURFACE = "height above the ellipsoid of the surface focused on"
-_SIGHT = ("east", "north", "up")
 
 
 def write_slc(path: Path, image: Slc, history: str = "") -> dict[str, Tally]:
+    """Write an image with its track, computing it tile by tile.
+
+    Parameters
+    ----------
+    path : .nc for NetCDF, or .tif for GeoTIFF
+    image : from `focus`, `coregister` or `synthesize`
+    history : how it was made, to keep in the file
+
+    Returns
+    -------
+    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    """
     return write_map(path, _image_map(image), history)
 
 
-def write_stack(path: Path, layers: dict[float, Slc], history: str = "") -> dict[str, Tally]:
-    """Images by their height above the surface, as `slc(level, y, x)`."""
-    maps = [_image_map(image) for image in layers.values()]
-    bands = {f"{name}[{index}]": band for index, each in enumerate(maps) for name, band in each.bands.items()}
-    level = described(("level",), list(layers), "m", "height above the DEM, or else above the ellipsoid")
-    return write_map(
-        path,
-        replace(maps[0], product="volume", bands=bands, variables=maps[0].variables | {"level": level}, axis="level"),
-        history,
-    )
+def write_volume(path: Path, volume: Volume, history: str = "") -> dict[str, Tally]:
+    """Write a 3-D image, computing it tile by tile.
+
+    Parameters
+    ----------
+    path : .nc for NetCDF, or .tif for GeoTIFF
+    volume : the images of `focus_stack`, with their levels
+    history : how it was made, to keep in the file
+
+    Returns
+    -------
+    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    """
+    first, (bands, levels) = _image_map(volume.images[0]), volume_parts(volume)
+    return write_map(path, replace(first, product="volume", bands=bands, variables=first.variables | levels), history)
+
+
+def read_volume(path: Path) -> Volume:
+    """Open a 3-D image, lazily.
+
+    Parameters
+    ----------
+    path : a product of `focus --heights`
+    """
+    found = read_map(path, "volume")
+    levels = found.variable("level").values.tolist()
+    return Volume(levels, [image_from(found, f"[{index}]") for index in range(len(levels))])
 
 
 def _image_map(image: Slc) -> Map:
-    found = Map("slc", image.grid, {"slc": Band(image.values, "", "single-look complex image")})
-    if image.height is not None:
-        found.bands["height"] = Band(image.height, "m", _SURFACE)
-    if image.path_shift is not None:
-        found.bands["path_shift"] = Band(
-            image.path_shift, "m", "two-way path by which resampling advanced the envelope"
-        )
+    found = Map("slc", image.grid, image_bands(image))
     for index, aperture in enumerate(image.apertures):
         attributes, variables = _aperture_parts(aperture, f"pass{index}_" if index else "")
         found.attributes.update(attributes)
@@ -64,19 +92,36 @@ def image_from(found: Map, layer: str) -> Slc:
 
 
 def write_interferogram(path: Path, product: Interferogram, history: str = "") -> dict[str, Tally]:
-    bands = {"interferogram": Band(product.values, "", "reference × conj(secondary)")}
-    return write_map(path, _with_pair("interferogram", product, bands), history)
+    """Write an interferogram with both tracks, computing it tile by tile.
+
+    Parameters
+    ----------
+    path : .nc for NetCDF, or .tif for GeoTIFF
+    product : from `form_interferogram`
+    history : how it was made, to keep in the file
+
+    Returns
+    -------
+    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    """
+    return write_map(path, _with_pair("interferogram", product, interferogram_bands(product)), history)
 
 
 def write_unwrapped(path: Path, product: Unwrapped, history: str = "") -> dict[str, Tally]:
-    bands = {
-        "phase": Band(product.phase, "rad", "unwrapped phase, positive where the secondary's range is longer"),
-        "component": Band(product.component, "1", "connected component, 0 where unreliable"),
-    }
-    found = _with_pair("unwrapped", product, bands)
+    """Write an unwrapped interferogram.
+
+    Parameters
+    ----------
+    path : .nc for NetCDF, or .tif for GeoTIFF
+    product : from `unwrap`, `correct_ionosphere` or `import_product`
+    history : how it was made, to keep in the file
+
+    Returns
+    -------
+    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    """
+    found = _with_pair("unwrapped", product, unwrapped_bands(product))
     if screen := product.ionosphere:
-        found.bands["ionosphere"] = Band(screen.phase, "rad", "phase of the ionosphere, which was taken out")
-        found.bands["ionosphere_sigma"] = Band(screen.sigma, "rad", "standard deviation of that phase")
         found.attributes["ionosphere_smoothing"] = screen.width
     if origin := product.origin:
         found.attributes.update(
@@ -84,12 +129,16 @@ def write_unwrapped(path: Path, product: Unwrapped, history: str = "") -> dict[s
             secondary_time=origin.secondary.isoformat(),
             wavelength=origin.wavelength,
         )
-        for name, values in zip(_SIGHT, origin.sight or (), strict=False):
-            found.bands[name] = Band(values, "1", f"{name} part of the unit vector to the satellite")
     return write_map(path, found, history)
 
 
 def read_unwrapped(path: Path) -> Unwrapped:
+    """Open an unwrapped interferogram, lazily.
+
+    Parameters
+    ----------
+    path : a product of `unwrap`, `split-spectrum` or `import`; `import_product` reads other processors'
+    """
     found = read_map(path, "unwrapped")
     phase, coherence, component = map(found.band, ("phase", "coherence", "component"))
     screen = origin = None
@@ -116,12 +165,9 @@ def read_unwrapped(path: Path) -> Unwrapped:
 
 
 def _with_pair(kind: str, product: Interferogram | Unwrapped, bands: dict[str, Band]) -> Map:
-    first, *rest = bands.items()
-    bands = dict([first, ("coherence", Band(product.coherence, "1", "coherence")), *rest])
     attributes: dict[str, Any] = {"looks": float(product.looks), "pixels_per_window": float(product.pixels_per_window)}
     variables: dict[str, Variable] = {}
     if product.pair:
-        bands["height"] = Band(product.pair.height, "m", _SURFACE)
         for prefix, aperture in (("reference_", product.pair.reference), ("secondary_", product.pair.secondary)):
             more_attributes, more_variables = _aperture_parts(aperture, prefix)
             attributes |= more_attributes

@@ -13,9 +13,11 @@ from pyproj.exceptions import CRSError
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
-from geosar_cli.formats.netcdf import Variable, identity, require_product
+from geosar_cli.formats.netcdf import identity, require_product
 from geosar_cli.formats.signatures import binary_kind
-from geosar_cli.geometry.grid import Grid, coordinate_system
+from geosar_cli.geometry.datasets import coordinates_of
+from geosar_cli.geometry.grid import Grid
+from geosar_cli.runtime.labelled import Band, Variable, split_layer
 from geosar_cli.runtime.messages import blame, progress
 from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, compute_all, mapped, windows_of
 
@@ -25,19 +27,10 @@ _VARIABLES_TAG = "geosar_variables"
 
 
 @dataclass(frozen=True)
-class Band:
-    values: Sliceable
-    units: str = ""
-    long_name: str = ""
-    axis: str = ""
-
-
-@dataclass(frozen=True)
 class Map:
     """Bands on a grid, with small `variables` beside them.
 
-    A band named like "displacement[3]" is one layer of a NetCDF variable along `axis`, or its own. `product` is ""
-    for a raster from elsewhere.
+    `product` is "" for a raster from elsewhere.
     """
 
     product: str
@@ -46,7 +39,6 @@ class Map:
     attributes: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     path: Path = Path()
-    axis: str = "time"
 
     def band(self, name: str) -> Sliceable:
         if name not in self.bands:
@@ -127,12 +119,12 @@ def read_map(path: Path, product: str | None = None) -> Map:
 def _write_netcdf(path: Path, product: Map, tiles: Iterator[tuple[str, Window, Array]]) -> None:
     grid = product.grid
     with netcdf.Writer(path, product.attributes) as writer:
-        for name, variable in (_coordinates(grid) | product.variables).items():
+        for name, variable in (coordinates_of(grid) | product.variables).items():
             writer.add(name, variable)
         for name, band in product.bands.items():
-            stem, *index = _split(name)
+            stem, *index = split_layer(name)
             if not any(index):
-                axis = band.axis or product.axis
+                axis = band.axis or "time"
                 sizes = {axis: len(product.variables[axis].values)} if index else {}
                 attributes = {
                     "units": band.units,
@@ -145,32 +137,8 @@ def _write_netcdf(path: Path, product: Map, tiles: Iterator[tuple[str, Window, A
                     stem, sizes, band.values.dtype, {key: value for key, value in attributes.items() if value}, fill
                 )
         for name, window, values in tiles:
-            stem, *index = _split(name)
+            stem, *index = split_layer(name)
             writer.put(stem, (*index, *window), values)
-
-
-def _split(name: str) -> tuple[Any, ...]:
-    stem, _, index = name.rstrip("]").partition("[")
-    return (stem, int(index)) if index.isdigit() else (name,)
-
-
-def _coordinates(grid: Grid) -> dict[str, Variable]:
-    axes = [{"long_name": "column", "units": "1"}, {"long_name": "row, counted downward", "units": "1"}]
-    variables = {}
-    if grid.crs:
-        system = coordinate_system(grid.crs)
-        axes = sorted(system.cs_to_cf(), key=lambda axis: axis.get("axis", ""))
-        if not system.is_geographic:
-            names = ("projection_x_coordinate", "projection_y_coordinate")
-            axes = [
-                axis | {"axis": letter, "standard_name": name, "long_name": name.replace("_", " ")}
-                for axis, letter, name in zip(axes, "XY", names, strict=True)
-            ]
-        mapping = system.to_cf() | {"GeoTransform": " ".join(map(repr, map(float, grid.transform.to_gdal())))}
-        if mapping.get("grid_mapping_name") == "polar_stereographic" and "standard_parallel" in mapping:
-            mapping["latitude_of_projection_origin"] = np.copysign(90.0, mapping["standard_parallel"])
-        variables["crs"] = Variable((), np.array(0, np.int32), mapping)
-    return variables | {"x": Variable(("x",), grid.x, axes[0]), "y": Variable(("y",), grid.y, axes[1])}
 
 
 def _read_netcdf(reader: netcdf.Reader) -> Map:
@@ -184,7 +152,9 @@ def _read_netcdf(reader: netcdf.Reader) -> Map:
         notes = reader.attributes_of(name)
         for index in np.ndindex(reader.shape(name)[:-2]):
             label = name + "".join(f"[{k}]" for k in index)
-            bands[label] = Band(reader.lazy(name, *index), notes.get("units", ""), notes.get("long_name", ""))
+            bands[label] = Band(
+                reader.lazy(name, *index), notes.get("units", ""), notes.get("long_name", ""), *dimensions[:-2][:1]
+            )
     if not bands or "y" not in variables:
         raise GeosarError("has no variable on the dimensions (y, x) with coordinates of those names")
     x, y = variables.pop("x").values, variables.pop("y").values

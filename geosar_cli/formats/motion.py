@@ -2,31 +2,49 @@
 
 from pathlib import Path
 
-from geosar_cli.deformation.look import COMPONENTS, Look, Motion3d
-from geosar_cli.formats.maps import Band, Map, Tally, write_map
+from geosar_cli.deformation.look import COMPONENTS, Look, Motion3d, look_bands, motion_bands
+from geosar_cli.formats.maps import Map, Tally, read_map, write_map
 
 
 def write_look(path: Path, look: Look, history: str = "") -> dict[str, Tally]:
-    bands = {
-        "displacement": Band(look.displacement, look.units, "motion toward the satellite"),
-        "sigma": Band(look.sigma, look.units, "standard deviation of that motion"),
-    }
-    bands |= {
-        name: Band(look.layers[name], "1", f"{name} part of the unit vector to the satellite") for name in COMPONENTS
-    }
-    return write_map(path, Map("line_of_sight", look.grid, bands, {"datum": look.datum}), history)
+    """Write motion along a line of sight, computing it tile by tile.
+
+    Parameters
+    ----------
+    path : .nc for NetCDF, or .tif for GeoTIFF
+    look : from `measure_displacement` or `import_product`
+    history : how it was made, to keep in the file
+
+    Returns
+    -------
+    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    """
+    return write_map(path, Map("line_of_sight", look.grid, look_bands(look), {"datum": look.datum}), history)
 
 
 def write_motion(path: Path, motion: Motion3d, history: str = "") -> dict[str, Tally]:
-    notes = {
-        "condition": "condition number of the lines of sight",
-        "residual": "weighted RMS misfit",
-        "looks": "valid looks",
-    }
-    bands = {
-        name: Band(
-            values, "1" if name in ("condition", "looks") else motion.units, notes.get(name, name.replace("_", " "))
-        )
-        for name, values in motion.layers.items()
-    }
-    return write_map(path, Map("motion", motion.grid, bands), history)
+    """Write east, north and up, computing them tile by tile.
+
+    Parameters
+    ----------
+    path : .nc for NetCDF, or .tif for GeoTIFF
+    motion : from `decompose`
+    history : how it was made, to keep in the file
+
+    Returns
+    -------
+    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    """
+    return write_map(path, Map("motion", motion.grid, motion_bands(motion)), history)
+
+
+def read_motion(path: Path) -> Motion3d:
+    """Open east, north and up, lazily.
+
+    Parameters
+    ----------
+    path : a product of `deform3d`
+    """
+    found = read_map(path, "motion")
+    layers = {name: found.band(name) for name in (*COMPONENTS, *found.bands)}
+    return Motion3d(found.grid, layers, found.bands["up"].units)

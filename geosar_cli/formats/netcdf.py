@@ -6,7 +6,6 @@ import threading
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.formats.text import printable
 from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.labelled import Variable
 from geosar_cli.runtime.tiles import Array, Lazy, Window
 
 FORMAT_VERSION = 1
@@ -35,19 +35,6 @@ _SECONDS = {
     "hour": 3600,
     "day": 86400,
 }
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A small array that is read and written whole."""
-
-    dimensions: tuple[str, ...]
-    values: Array
-    attributes: dict[str, Any] = field(default_factory=dict)
-
-
-def described(dimensions: tuple[str, ...], values: Any, units: str, long_name: str) -> Variable:
-    return Variable(dimensions, np.asarray(values), {"units": units, "long_name": long_name})
 
 
 def time_variable(dimension: str, epoch: Instant, seconds: Array, long_name: str) -> Variable:

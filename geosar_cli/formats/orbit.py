@@ -7,16 +7,24 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
 from geosar_cli.formats._tracks import in_units
-from geosar_cli.formats.netcdf import Variable, described, epoch_and_seconds, time_variable
+from geosar_cli.formats.netcdf import epoch_and_seconds, time_variable
 from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.formats.text import printable
 from geosar_cli.orbit.ephemeris import BEGINNINGS, Arc, Orbit
+from geosar_cli.runtime.labelled import Variable, described
 from geosar_cli.runtime.messages import blame
 from geosar_cli.runtime.tiles import Array
 
 
 def write_orbit(path: Path, orbit: Orbit, history: str = "") -> None:
-    """NetCDF, or a CCSDS OEM if the suffix is .oem."""
+    """Write an orbit.
+
+    Parameters
+    ----------
+    path : .nc for NetCDF, or .oem for a CCSDS Orbit Ephemeris Message
+    orbit : from `propagate` or `read_ephemeris`
+    history : how it was made, to keep in the file
+    """
     if Path(path).suffix.lower() == ".oem":
         from geosar_cli.formats._oem import write_oem
 
@@ -48,6 +56,12 @@ def write_orbit(path: Path, orbit: Orbit, history: str = "") -> None:
 
 
 def read_orbit(path: Path) -> Orbit:
+    """Read an orbit.
+
+    Parameters
+    ----------
+    path : a NetCDF product of `propagate`; `read_ephemeris` reads other people's formats
+    """
     if binary_kind(path) is None and Path(path).stat().st_size:
         raise GeosarError(
             "is not an orbit file; `geosar propagate` makes one from a mission, TLEs or an ephemeris", path

@@ -1,29 +1,27 @@
 """Point clouds, as CSV or NetCDF."""
 
-from dataclasses import fields
 from pathlib import Path
 
 from geosar_cli.formats import netcdf
 from geosar_cli.formats.tables import write_table
-from geosar_cli.tomography.cloud import Points
-
-_NAMES = [each.name for each in fields(Points)]
-_UNITS = {"_deg": "degree", "_m": "m", "_mm_per_year": "mm year-1"}
-_COORDINATES = {
-    "latitude_deg": {"standard_name": "latitude", "units": "degrees_north"},
-    "longitude_deg": {"standard_name": "longitude", "units": "degrees_east"},
-    "height_m": {"standard_name": "height_above_reference_ellipsoid", "positive": "up"},
-}
+from geosar_cli.tomography.cloud import COORDINATES, Points, point_variables
 
 
 def write_points(path: Path, points: Points, history: str = "") -> None:
-    columns = {name: getattr(points, name) for name in _NAMES}
+    """Write a cloud of scatterers.
+
+    Parameters
+    ----------
+    path : .csv, or .nc for NetCDF
+    points : from `invert_stack`
+    history : how it was made, to keep in the file
+    """
+    columns = point_variables(points)
     if Path(path).suffix.lower() == ".csv":
-        write_table(path, columns)
+        write_table(path, {name: column.values for name, column in columns.items()})
         return
     with netcdf.Writer(path, netcdf.identity("points", history) | {"featureType": "point"}) as writer:
-        for name, values in columns.items():
-            suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
-            notes = {"units": _UNITS.get(suffix, "1"), "long_name": name.removesuffix(suffix).replace("_", " ")}
-            notes |= _COORDINATES.get(name, {"coordinates": " ".join(_COORDINATES)})
-            writer.add(name, netcdf.Variable(("point",), values, notes))
+        for name, column in columns.items():
+            if name not in COORDINATES:
+                column.attributes["coordinates"] = " ".join(COORDINATES)
+            writer.add(name, column)

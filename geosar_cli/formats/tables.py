@@ -17,7 +17,14 @@ SPECIAL |= dict.fromkeys(("na", "n/a", "#n/a", "null"), math.nan)
 
 
 def write_table(path: Path, columns: Mapping[str, Any], history: str = "") -> None:
-    """Plain UTF-8 CSV: a header, then the rows. It has no place for `history`."""
+    """Write a passes table, or any other, as UTF-8 CSV with a header.
+
+    Parameters
+    ----------
+    path : a .csv file
+    columns : sequences of one length, by their names
+    history : not kept, since CSV has no place for it
+    """
     with Path(path).open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(_cell, columns))

@@ -4,10 +4,12 @@ from .earth import Place as Place
 from .earth import to_cartesian as to_cartesian
 from .earth import to_geodetic as to_geodetic
 from .grid import Grid as Grid
+from .passes import Passes as Passes
 from .passes import Survey as Survey
 from .passes import tabulate_passes as tabulate_passes
 from .radar_data import Echoes as Echoes
 from .radar_data import Slc as Slc
+from .radar_data import Volume as Volume
 from .raster import Raster as Raster
 from .repeats import select_passes as select_passes
 from .track import Track as Track

@@ -80,12 +80,12 @@ class Grid:
 
     @property
     def x(self) -> Array:
-        """(columns,) map x of the pixel centres along the first row, in the CRS's units."""
+        """Map x of the centre of each column, in the units of the CRS."""
         return self.map_coordinates(0, np.arange(self.shape[1]))[0]
 
     @property
     def y(self) -> Array:
-        """(rows,) map y of the pixel centres down the first column, in the CRS's units."""
+        """Map y of the centre of each row."""
         return self.map_coordinates(np.arange(self.shape[0]), 0)[1]
 
     @property

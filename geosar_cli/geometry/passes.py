@@ -1,22 +1,50 @@
 """The passes table: each pass's view of the site, and its baselines from the reference."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosar_cli.geometry.earth import Place, to_geodetic
 from geosar_cli.geometry.view import Radar, View
+from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.ephemeris import Orbit, State
 from geosar_cli.orbit.time import DAY, Instant
+from geosar_cli.runtime.labelled import column_variable, dataset
 from geosar_cli.runtime.tiles import Array
+
+if TYPE_CHECKING:
+    import xarray
 
 Table = dict[str, Array]
 
 
+class Passes(dict[str, Array]):
+    """A passes table: a dictionary of columns with a value for each pass, named with their units.
+
+    The column `time` holds `Instant`s, and pass 0 is the reference.
+    """
+
+    def to_xarray(self) -> xarray.Dataset:
+        """Each column along `time`."""
+        columns = {name: column_variable(name, "time", values) for name, values in self.items() if name != "time"}
+        return dataset(columns, {"time": time_coordinate("time", list(self["time"]), "centre of the pass")}, {})
+
+
 @dataclass(frozen=True)
 class Survey:
-    """A radar on an orbit that watches one site. `receiver` is a fixed one on the ground, if any."""
+    """A radar on an orbit that watches one site.
+
+    Parameters
+    ----------
+    orbit : of the satellite
+    site : the centre of the scene
+    radar : its wavelength, bandwidth and aperture
+    receiver : a fixed one on the ground, which makes every pass bistatic
+    """
 
     orbit: Orbit
     site: Place
@@ -24,13 +52,31 @@ class Survey:
     receiver: Place | None = None
 
     def view(self, time: Instant, offsets: float | Array = 0.0) -> View:
+        """How the satellite sees the site: range, incidence, Doppler and spectrum.
+
+        Parameters
+        ----------
+        time : within the orbit
+        offsets : seconds from it, for many moments at once
+        """
         return self.view_from(self.orbit.state(time, offsets))
 
     def view_from(self, state: State) -> View:
+        """The view of the site from any state.
+
+        Parameters
+        ----------
+        state : Earth-fixed, at one moment or many
+        """
         return View(state, self.site, self.radar, None if self.receiver is None else self.receiver.position)
 
     def states(self, times: Sequence[Instant]) -> State:
-        """Each from the arc that it lies on."""
+        """The satellite's state (time, 3), each from the arc that it lies on.
+
+        Parameters
+        ----------
+        times : within the orbit
+        """
         arcs = np.array([id(self.orbit.arc_at(time)) for time in times])
         position, velocity = np.empty((2, len(times), 3))
         for arc in np.unique(arcs):
@@ -41,11 +87,19 @@ class Survey:
         return State(position, velocity)
 
 
-def tabulate_passes(survey: Survey, times: Sequence[Instant]) -> Table:
-    """The columns of a passes table for passes centred on `times`, of which the first is the reference.
+def tabulate_passes(survey: Survey, times: Sequence[Instant]) -> Passes:
+    """Each pass's view of the site, and its baselines from the reference.
 
-    Each coherence is the share of one side of the reference's spectrum that the pass has too, for
-    level ground and no window. Their product is the geometric coherence.
+    With B the secondary's position less the reference's, the perpendicular and along-track baselines are B's
+    parts along the reference's elevation and along-track axes. The shift of the ground spectrum, in units of its
+    own range and azimuth sides, is (Δr, Δa); the baseline coherence is 1 − |Δr| and the rotation coherence
+    1 − |Δa|, for level ground and no window. Their product is the geometric coherence. A critical baseline
+    shifts the spectrum by one side: at broadside λ·R·bandwidth·tan θ / c.
+
+    Parameters
+    ----------
+    survey : the orbit, the site and the radar
+    times : the centres of the passes, the reference first, as `select_passes` gives them
     """
     reference, views = survey.view(times[0]), survey.view_from(survey.states(times))
     radar, spectrum = survey.radar, reference.spectrum
@@ -60,7 +114,7 @@ def tabulate_passes(survey: Survey, times: Sequence[Instant]) -> Table:
     latitude, longitude, _ = to_geodetic(views.state.position)
     east, north, up = views.axes @ views.line_of_sight.T
     burns = [arc.time[0] for arc in survey.orbit.arcs if arc.begins == "manoeuvre"]
-    return {
+    columns = {
         "pass": np.arange(len(times)),
         "time": np.array(times, object),
         "temporal_baseline_days": np.array([time - times[0] for time in times]) / DAY,
@@ -88,6 +142,7 @@ def tabulate_passes(survey: Survey, times: Sequence[Instant]) -> Table:
         "nadir_longitude_deg": longitude,
         "manoeuvres": np.searchsorted(burns, [time - survey.orbit.epoch for time in times], "right"),
     }
+    return Passes(columns)
 
 
 def _cycles_per_height(reference: View, views: View) -> Array:

@@ -1,27 +1,61 @@
-"""The two things that every stage passes on: echoes, and the images made of them."""
+"""What every stage passes on: echoes, and the images made of them."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import Aperture
+from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.earth import LIGHT_SPEED
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.raster import drape
 from geosar_cli.geometry.track import Track
-from geosar_cli.orbit.ephemeris import Orbit
+from geosar_cli.orbit.datetimes import datetimes, time_coordinate
+from geosar_cli.orbit.ephemeris import XYZ, Orbit
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.fft import phasors
-from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, overlap, padded, whole
+from geosar_cli.runtime.labelled import Band, Variable, dataset, described
+from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, overlap, padded, unshared, whole
+
+if TYPE_CHECKING:
+    import xarray
+
+RADAR_FACTS = ("carrier_frequency", "bandwidth", "sample_rate", "chirp_rate")
+TRACK_VECTORS = {
+    "tx_position": ("m", "ITRF position of the transmitter at transmission"),
+    "rx_position": ("m", "ITRF position of the receiver at sample 0"),
+    "rx_velocity": ("m s-1", "ITRF velocity of the receiver at sample 0"),
+}
+SURFACE = "height above the ellipsoid of the surface focused on"
+
+
+def track_columns(track: Track, pulse: str) -> dict[str, Variable]:
+    """All of a track but its times, along the dimension `pulse`."""
+    delay = described((pulse,), track.window_delay, "s", "delay from transmission to sample 0")
+    return {"window_delay": delay} | {
+        name: described((pulse, "xyz"), getattr(track, name), *notes) for name, notes in TRACK_VECTORS.items()
+    }
 
 
 @dataclass(frozen=True)
 class Echoes:
-    """Complex baseband `samples` (pulse, sample). Frequencies are in Hz.
+    """One recording. A point of amplitude a and two-way delay τ gives the compressed sample n as
 
-    `chirp_rate` is in Hz/s, and 0 for range-compressed echoes. `scene_centre` is the ITRF point that the
-    beam followed and `aperture` the seconds meant for one image, where these are known.
+        a · sinc(B·(window_delay + n/fs − τ)) · exp(−j2πf₀τ).
+
+    Parameters
+    ----------
+    samples : (pulse, sample) complex baseband
+    track : the time, the receive window and both antennas of each pulse
+    carrier_frequency, bandwidth, sample_rate : f₀, B and fs, Hz
+    chirp_rate : Hz/s, signed; 0 for range-compressed echoes
+    scene_centre : (3,) the ITRF point that the beam followed, m, if it is known
+    aperture : the seconds that are meant for one image, if they are known
     """
 
     samples: Sliceable
@@ -48,14 +82,21 @@ class Echoes:
 
     @property
     def wavelength(self) -> float:
+        """Of the carrier, m."""
         return LIGHT_SPEED / self.carrier_frequency
 
     @property
     def pulse_duration(self) -> float:
+        """Of the chirp, s; 0 for range-compressed echoes."""
         return self.bandwidth / abs(self.chirp_rate) if self.chirp_rate else 0.0
 
-    def with_orbit(self, orbit: Orbit) -> "Echoes":
-        """The same echoes with the satellite's positions from another orbit. A fixed receiver stays."""
+    def with_orbit(self, orbit: Orbit) -> Echoes:
+        """The same echoes with the satellite's positions from another orbit. A fixed receiver stays.
+
+        Parameters
+        ----------
+        orbit : must cover the recording, and lie within 100 km of its track
+        """
         track = self.track
         offsets = track.time - (track.centre - track.epoch)
         sent = orbit.state(track.centre, offsets).position
@@ -69,13 +110,25 @@ class Echoes:
             track = replace(track, rx_position=heard.position, rx_velocity=heard.velocity)
         return replace(self, track=track)
 
-    def part(self, index: int, count: int) -> "Echoes":
-        """One of `count` equal sub-apertures, counted from 1."""
+    def part(self, index: int, count: int) -> Echoes:
+        """One of some equal sub-apertures.
+
+        Parameters
+        ----------
+        index : which, counted from 1
+        count : how many the recording is divided into
+        """
         span = float(np.ptp(self.track.time)) * len(self.track) / max(len(self.track) - 1, 1)
         return self.cut(self.track.centre + span * ((index - 0.5) / count - 0.5), span / count)
 
-    def cut(self, centre: Instant, duration: float) -> "Echoes":
-        """The sub-aperture of `duration` seconds around `centre`, which must lie within the recording."""
+    def cut(self, centre: Instant, duration: float) -> Echoes:
+        """A sub-aperture, which must lie within the recording.
+
+        Parameters
+        ----------
+        centre : its middle
+        duration : its length, s
+        """
         time = self.track.time - (centre - self.track.epoch)
         if np.any(np.diff(time) < 0):
             raise GeosarError("the pulses are not in order of time, so no sub-aperture can be cut")
@@ -89,20 +142,40 @@ class Echoes:
             )
 
         def fetch(window: Window) -> Array:
-            return self.samples[slice(window[0].start + first, window[0].stop + first), window[1]]
+            pulses = slice(window[0].start + first, window[0].stop + first)
+            return unshared(self.samples[pulses, window[1]], self.samples)
 
         samples = Lazy((int(last - first), self.samples.shape[1]), np.complex64, fetch)
         return replace(self, samples=samples, track=self.track[first:last])
 
+    def to_xarray(self) -> xarray.Dataset:
+        """`echo` (time, delay), lazily, with the track. `delay` counts from each pulse's `window_delay`."""
+        variables = {"echo": Band(self.samples, "", "complex baseband echo")} | track_columns(self.track, "time")
+        delay = np.arange(self.samples.shape[1]) / self.sample_rate
+        coordinates = {
+            "time": Variable(
+                ("time",), datetimes(self.track.epoch, self.track.time), {"long_name": "time of transmission"}
+            ),
+            "delay": described(("delay",), delay, "s", "time since sample 0"),
+            "xyz": XYZ,
+        }
+        attributes = {name: getattr(self, name) for name in RADAR_FACTS} | {"crs": "EPSG:4978"}
+        return dataset(variables, coordinates, attributes, ("time", "delay"))
+
 
 @dataclass(frozen=True)
 class Slc:
-    """A single-look complex image on a surface, whose `height` is in metres above the ellipsoid.
+    """A single-look complex image on a map. A target of complex amplitude a on a pixel centre has the value a.
 
-    An image from another processor has neither `height` nor `aperture`. `notes` holds what a stage
-    measured on the way, such as the offsets of a coregistration. `path_shift` is the two-way path, in
-    metres, by which resampling has brought each pixel's envelope forward. A synthesized image has its other
-    passes as `partners`.
+    Parameters
+    ----------
+    grid : its pixels
+    values : (row, column) complex; NaN where there are none
+    height : (row, column) of the surface that it was focused on, m above the ellipsoid
+    aperture : the radar and the track of its pass. An image from another processor has neither this nor `height`
+    notes : what a stage measured on the way, such as the offsets of a coregistration
+    path_shift : (row, column) two-way path by which resampling has brought each pixel's envelope forward, m
+    partners : the other passes of a synthesized image
     """
 
     grid: Grid
@@ -115,10 +188,16 @@ class Slc:
 
     @property
     def apertures(self) -> list[Aperture]:
+        """All the passes in the image, the first one first."""
         return [self.aperture, *self.partners] if self.aperture else []
 
     def points(self, window: Window) -> Array:
-        """ITRF positions of a window's pixels; NaN beyond the grid."""
+        """ITRF positions (row, column, 3) of pixels on the surface, m; NaN beyond the grid.
+
+        Parameters
+        ----------
+        window : slices of rows and columns with explicit bounds, which may reach beyond the grid
+        """
         if self.height is None:
             raise GeosarError(
                 "the image does not say what surface it was focused on; `geosar focus` makes one that does"
@@ -126,7 +205,12 @@ class Slc:
         return drape(self.grid, window, padded(self.height, window))
 
     def points_around(self, window: Window) -> Array:
-        """As `points`, but with the surface carried on, level, beyond the grid and across its voids."""
+        """As `points`, but with the surface carried on, level, beyond the grid and across its voids.
+
+        Parameters
+        ----------
+        window : slices of rows and columns with explicit bounds, which may reach beyond the grid
+        """
         assert self.height is not None
         shared = overlap(window, whole(self.grid.shape))
         height = np.pad(
@@ -139,7 +223,14 @@ class Slc:
         return drape(self.grid, window, height)
 
     def carrier(self, window: Window) -> Array:
-        """The range-phase ramp to take off before filtering, and put back after; ones without geometry."""
+        """The phase ramp exp(+j2π·path/λ) of the mean two-way path; ones for an image without geometry.
+
+        Divide by it before you interpolate or filter, and multiply afterwards.
+
+        Parameters
+        ----------
+        window : slices of rows and columns with explicit bounds, which may reach beyond the grid
+        """
         if self.aperture is None:
             return np.ones((1, 1), np.complex64)
         points = self.points(window)
@@ -147,3 +238,54 @@ class Slc:
             len(self.apertures) * self.aperture.wavelength
         )
         return phasors(np.asarray(cycles))
+
+    def to_xarray(self) -> xarray.Dataset:
+        """`slc` and `height` (y, x), lazily, at the `time` of the pass."""
+        return _image_dataset(self, image_bands(self), {})
+
+
+@dataclass(frozen=True)
+class Volume:
+    """A 3-D image: one pass focused at several heights.
+
+    Parameters
+    ----------
+    levels : m above the DEM, or without one above the ellipsoid
+    images : one for each level, as `focus_stack` gives them
+    """
+
+    levels: Sequence[float]
+    images: Sequence[Slc]
+
+    def to_xarray(self) -> xarray.Dataset:
+        """`slc` and `height` (level, y, x), lazily."""
+        return _image_dataset(self.images[0], *volume_parts(self))
+
+
+def image_bands(image: Slc) -> dict[str, Band]:
+    bands = {"slc": Band(image.values, "", "single-look complex image")}
+    if image.height is not None:
+        bands["height"] = Band(image.height, "m", SURFACE)
+    if image.path_shift is not None:
+        bands["path_shift"] = Band(image.path_shift, "m", "two-way path by which resampling advanced the envelope")
+    return bands
+
+
+def volume_parts(volume: Volume) -> tuple[dict[str, Band], dict[str, Variable]]:
+    """Its bands, and the coordinate that they are stacked along."""
+    bands = {
+        f"{name}[{index}]": replace(band, axis="level")
+        for index, image in enumerate(volume.images)
+        for name, band in image_bands(image).items()
+    }
+    return bands, {
+        "level": described(("level",), volume.levels, "m", "height above the DEM, or else above the ellipsoid")
+    }
+
+
+def _image_dataset(image: Slc, bands: dict[str, Band], coordinates: dict[str, Variable]) -> xarray.Dataset:
+    if not (aperture := image.aperture):
+        return map_dataset(image.grid, bands, coordinates)
+    time = time_coordinate(None, [aperture.time], "centre of the pass")
+    facts = {name: getattr(aperture, name) for name in ("wavelength", "bandwidth", "duration", "window")}
+    return map_dataset(image.grid, bands, coordinates | {"time": time}, **facts)

@@ -1,44 +1,85 @@
 """Values on a grid, carried to another grid or draped as a surface."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.earth import EQUATORIAL_RADIUS, POLAR_RADIUS
 from geosar_cli.geometry.grid import Grid, coordinate_system, outline, smooth_field
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, constant, padded
+from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, constant, padded, unshared
+
+if TYPE_CHECKING:
+    import xarray
 
 _MOST_READ = 2**25  # pixels of a fine raster read at once
 
 
 @dataclass(frozen=True)
 class Raster:
-    """Real values on a grid of any orientation, NaN where there are none."""
+    """Real values on a map: a DEM, a surface to focus on, a mask.
+
+    Parameters
+    ----------
+    grid : its pixels, in any orientation
+    values : (row, column); NaN where there are none
+    units : as CF spells them, if they are known
+    """
 
     grid: Grid
     values: Sliceable
+    units: str = ""
 
     @classmethod
-    def level(cls, grid: Grid, value: float) -> "Raster":
+    def level(cls, grid: Grid, value: float) -> Raster:
+        """One value everywhere, such as a level surface to focus on.
+
+        Parameters
+        ----------
+        grid : its pixels
+        value : for a surface, m above the ellipsoid
+        """
         return cls(grid, constant(grid.shape, value))
 
-    def on(self, grid: Grid) -> "Raster":
-        """Bilinear values at the pixel centres of another grid, computed as they are asked for."""
-        return Raster(
-            grid, Lazy(grid.shape, np.float64, lambda window: resampled(self.grid, [self.values], grid, window)[0])
-        )
+    def on(self, grid: Grid) -> Raster:
+        """Bilinear values at the pixel centres of another grid, computed as they are asked for.
+
+        Parameters
+        ----------
+        grid : in any CRS; NaN where it reaches beyond this raster
+        """
+
+        def fetch(window: Window) -> Array:
+            return unshared(resampled(self.grid, [self.values], grid, window)[0], self.values)
+
+        return Raster(grid, Lazy(grid.shape, np.float64, fetch), self.units)
 
     def at(self, latitude_deg: Array | float, longitude_deg: Array | float) -> Array:
+        """Bilinear values at places; NaN off the grid.
+
+        Parameters
+        ----------
+        latitude_deg, longitude_deg : WGS 84, numbers or arrays of one shape
+        """
         return self.sample(*self.grid.locate(latitude_deg, longitude_deg))
 
     def sample(self, rows: Array, columns: Array) -> Array:
-        """Bilinear values at fractional pixels: NaN where the nearest pixel is, and off the grid."""
+        """Bilinear values between pixels: NaN where the nearest pixel is, and off the grid.
+
+        Parameters
+        ----------
+        rows, columns : fractional, arrays of one shape; 0 is the centre of the first pixel
+        """
         within = np.asarray(self.grid.contains(rows, columns))
         if within.size and within.all():
             return self._sample_within(np.ravel(rows), np.ravel(columns)).reshape(within.shape)
@@ -48,7 +89,13 @@ class Raster:
         return values
 
     def require_cover(self, grid: Grid, what: str) -> None:
-        """Refuse a raster with no value on `grid`, and warn of one with values on only part of it."""
+        """Refuse a raster with no value on a grid, and warn of one with values on only part of it.
+
+        Parameters
+        ----------
+        grid : the ground that is needed
+        what : the raster's name in the message, such as "the DEM"
+        """
         places = grid.geodetic(*outline(grid, 33))
         share = np.isfinite(self.at(*places)).mean()
         if share == 0:
@@ -59,6 +106,10 @@ class Raster:
             )
         if share < 0.99:
             warn(f"{what} has values on only about {share:.0%} of the grid; the rest is left without data")
+
+    def to_xarray(self) -> xarray.DataArray:
+        """The values (y, x), lazily."""
+        return map_dataset(self.grid, {"raster": Band(self.values, self.units)})["raster"]
 
     def _sample_within(self, rows: Array, columns: Array) -> Array:
         height, width = self.grid.shape

@@ -1,10 +1,12 @@
 from ._cphd import read_cphd as read_cphd
+from ._datasets import open_dataset as open_dataset
 from ._gotcha import read_gotcha as read_gotcha
 from ._producers import import_product as import_product
 from .images import read_interferogram as read_interferogram
 from .images import read_slc as read_slc
 from .looks import read_look as read_look
 from .orbits import read_ephemeris as read_ephemeris
+from .passes import read_passes as read_passes
 from .points import read_points as read_points
 from .stations import read_stations as read_stations
 from .targets import read_targets as read_targets

@@ -17,7 +17,13 @@ from geosar_cli.runtime.tiles import Array, Lazy, Window
 
 
 def read_cphd(path: Path, channel: str | None = None) -> Echoes:
-    """One channel, by default the reference one, in either the FX or the TOA domain."""
+    """Open phase history as echoes, lazily. It needs the `cphd` extra.
+
+    Parameters
+    ----------
+    path : CPHD 1.0 or 1.1, in the FX or the TOA domain
+    channel : its identifier; by default the reference channel
+    """
     with blame(path):
         cphd = require("sarkit.cphd", extra="cphd", purpose="reading CPHD")
         try:

@@ -19,7 +19,13 @@ _NOMINAL_SPEED, _NOMINAL_EPOCH = 100.0, "2000-01-01T00:00:00Z"
 
 
 def read_gotcha(paths: Sequence[Path], site: Place) -> Echoes:
-    """The files joined in order of azimuth, with their x, y and z as east, north and up at `site`."""
+    """Read phase history as echoes.
+
+    Parameters
+    ----------
+    paths : MATLAB files of one pass and polarisation, which are joined in order of azimuth
+    site : where their x, y and z stand as east, north and up
+    """
     parts = [_read(path) for path in paths]
     for path, part in zip(paths, parts, strict=True):
         if part[0].shape != parts[0][0].shape or not np.allclose(part[0], parts[0][0], rtol=1e-6):

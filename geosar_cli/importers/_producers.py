@@ -99,11 +99,17 @@ def import_product(
 ) -> Look | Unwrapped:
     """A look from a displacement or a velocity with its geometry, or else an unwrapped interferogram.
 
-    `paths` are files, or directories of them, known by their producer's own names. `days` turns a velocity
-    into a displacement, and `sigma` (m, or m a year) stands in for the producer's.
+    Parameters
+    ----------
+    paths : the files of one product under their producer's own names, or directories of them
+    producer : "licsar", "hyp3", "mintpy" or "pyrate"
+    sigma : of the motion, m or m a year, in place of the producer's
+    days : turns a velocity into the displacement of so many days
+    wavelength : of the phase, m; by default its tag, or else Sentinel-1's
     """
-    style = _PRODUCERS[producer]
-    layers = _gather(paths, style)
+    if (style := _PRODUCERS.get(producer)) is None:
+        raise GeosarError(f"the producer {producer!r} is not one of {', '.join(_PRODUCERS)}")
+    layers = _gather([Path(path) for path in paths], style)
     main = next((role for role in ("velocity", "displacement", "phase") if role in layers), None)
     if main is None:
         raise GeosarError(f"no file is named as a velocity, displacement or unwrapped phase of {producer} is")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats.images import image_from, pair_from
+from geosar_cli.formats.images import image_from, pair_from, read_volume
 from geosar_cli.formats.maps import Map, read_map
 from geosar_cli.formats.netcdf import require_product
 from geosar_cli.geometry.radar_data import Slc
@@ -16,7 +16,12 @@ _ASSUMED_LOOKS = 9.0
 
 
 def read_slc(path: Path) -> Slc:
-    """One of geosar's, or any complex raster."""
+    """Open a complex image, lazily.
+
+    Parameters
+    ----------
+    path : a product of `focus`, or any complex raster, which then has no track
+    """
     found = read_map(path)
     if not found.product:
         return Slc(found.grid, _complex_band(found))
@@ -26,14 +31,18 @@ def read_slc(path: Path) -> Slc:
 
 def read_layers(path: Path) -> list[Slc]:
     """The images of a stack of heights, or one image alone."""
-    found = read_map(path)
-    if found.product != "volume":
-        return [read_slc(path)]
-    return [image_from(found, f"[{index}]") for index in range(len(found.variable("level").values))]
+    return list(read_volume(path).images) if read_map(path).product == "volume" else [read_slc(path)]
 
 
 def read_interferogram(path: Path, coherence: Path | None = None, looks: float | None = None) -> Interferogram:
-    """One of geosar's, or any complex raster. `coherence` and `looks` stand in for what the file holds."""
+    """Open a wrapped interferogram, lazily.
+
+    Parameters
+    ----------
+    path : a product of `interfere`, or any complex raster
+    coherence : a raster on the same grid; by default the file's own, or else judged from the phase
+    looks : the independent looks behind a pixel; by default the file's own, or else 9
+    """
     found = read_map(path)
     if found.product:
         require_product(found.attributes, "interferogram", path)

@@ -9,7 +9,12 @@ from geosar_cli.importers.terrain import read_placed
 
 
 def read_look(path: Path) -> Look:
-    """One of geosar's, or any raster with the five bands by their names."""
+    """Open motion along a line of sight, lazily.
+
+    Parameters
+    ----------
+    path : a product of `displacement` or `import`, or any raster with its five bands by their names
+    """
     found = read_placed(path)
     if not set(LAYERS) <= set(found.bands) or found.product == "truth":
         require_product(found.attributes, "line_of_sight", path)

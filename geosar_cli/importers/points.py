@@ -16,6 +16,12 @@ _COUNTS = ("row", "column", "scatterers")
 
 
 def read_points(path: Path) -> Points:
+    """Read a cloud of scatterers.
+
+    Parameters
+    ----------
+    path : a product of `tomo-invert`, as CSV or NetCDF
+    """
     columns = point_columns(path, [each.name for each in fields(Points)])
     return Points(**{name: values.astype(int) if name in _COUNTS else values for name, values in columns.items()})
 

@@ -14,6 +14,12 @@ _STATION_SIGMA = 0.002  # m, where a table states none
 
 
 def read_stations(path: Path) -> Stations:
+    """Read GNSS stations and their motion between two passes.
+
+    Parameters
+    ----------
+    path : a table of latitude_deg, longitude_deg, east_m, north_m and up_m, and perhaps sigma_m (2 mm)
+    """
     sheet = read_sheet(path, (*PLACE, "east_m", "north_m", "up_m"))
     motion = np.column_stack([_metres(sheet, name) for name in COMPONENTS])
     shared = _metres(sheet, "sigma", np.full(len(sheet), _STATION_SIGMA))

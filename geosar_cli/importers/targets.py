@@ -16,6 +16,13 @@ _VELOCITIES = ("east_mm_per_year", "north_mm_per_year", "up_mm_per_year")
 
 
 def read_targets(path: Path) -> Targets:
+    """Read point targets for the simulator.
+
+    Parameters
+    ----------
+    path : a table of latitude_deg, longitude_deg, height_m and amplitude, and perhaps phase_rad,
+        east_mm_per_year, north_mm_per_year and up_mm_per_year
+    """
     sheet = read_sheet(path, (*PLACE, "height_m", "amplitude"))
     position = to_cartesian(*places_of(sheet), sheet.numbers("height_m"))
     if "phase_deg" in sheet and "phase_rad" not in sheet:

@@ -7,9 +7,10 @@ import numpy as np
 from pyproj import CRS
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats.maps import Band, Map, north_up, read_map
+from geosar_cli.formats.maps import Map, north_up, read_map
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.raster import Raster
+from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.messages import blame, warn
 from geosar_cli.runtime.tiles import Array, Lazy, Window, central, mapped
 
@@ -35,7 +36,12 @@ def read_placed(path: Path) -> Map:
 
 
 def read_grid(path: Path) -> Grid:
-    """The pixels of any raster or product, north-up."""
+    """The pixels of a map, north-up.
+
+    Parameters
+    ----------
+    path : any product, or any raster that GDAL reads
+    """
     grid = read_placed(path).grid
     if grid.transform.b or grid.transform.d:
         raise GeosarError("is rotated, and products are written north-up; straighten it with gdalwarp", path)
@@ -43,18 +49,30 @@ def read_grid(path: Path) -> Grid:
 
 
 def read_raster(path: Path, band: str | None = None, scale: float = 1.0) -> Raster:
-    """A named band, or the first real one, times `scale`."""
-    found = read_placed(path)
-    values = found.band(band) if band else _real_band(found).values
-    return Raster(found.grid, mapped(values, lambda block: block * scale, float))
+    """Open one band of a map, lazily.
 
-
-def read_dem(path: Path, geoid: Path | float | None = None, *, covering: Grid | None = None) -> Raster:
-    """Heights above the ellipsoid in metres. `geoid` is the height, above the ellipsoid, of the DEM's zero.
-
-    With `covering`, a DEM that misses that grid is refused.
+    Parameters
+    ----------
+    path : any product, or any raster that GDAL reads
+    band : its name; by default the first that is real
+    scale : multiplies the values
     """
     found = read_placed(path)
+    values = found.band(band) if band else _real_band(found).values
+    units = (found.bands[band] if band else _real_band(found)).units if scale == 1 else ""
+    return Raster(found.grid, mapped(values, lambda block: block * scale, float), units)
+
+
+def read_dem(path: Path, geoid: Path | str | float | None = None, *, covering: Grid | None = None) -> Raster:
+    """Open a DEM as metres above the ellipsoid, lazily. `.on(grid)` makes it a surface to focus on.
+
+    Parameters
+    ----------
+    path : any raster that GDAL reads, in any CRS and orientation
+    geoid : the height of the DEM's zero above the ellipsoid, m, as a number or a raster's path
+    covering : a grid that the DEM must not miss
+    """
+    found, geoid = read_placed(path), Path(geoid) if isinstance(geoid, str) else geoid
     band = found.bands.get("height") or _real_band(found)
     system = CRS.from_user_input(found.grid.crs)
     vertical = next((part for part in system.sub_crs_list if part.is_vertical), None)
@@ -77,7 +95,7 @@ def read_dem(path: Path, geoid: Path | float | None = None, *, covering: Grid | 
         height[(height < _DEEPEST) | (height > _HIGHEST) | (raw == _UNDECLARED_VOID)] = np.nan
         return height + undulation.on(found.grid).values[window]
 
-    dem = Raster(found.grid, Lazy(found.grid.shape, float, fetch))
+    dem = Raster(found.grid, Lazy(found.grid.shape, float, fetch), "m")
     if covering:
         if isinstance(geoid, Path):
             with blame(geoid):
@@ -88,7 +106,13 @@ def read_dem(path: Path, geoid: Path | float | None = None, *, covering: Grid | 
 
 
 def read_backscatter(path: Path, in_decibels: bool = False) -> Raster:
-    """σ⁰ as a ratio. A map that says it is in decibels, or is mostly negative, is converted."""
+    """Open a map of σ⁰ as a power ratio, lazily.
+
+    Parameters
+    ----------
+    path : any raster that GDAL reads
+    in_decibels : say so outright; a map whose unit is dB, or that is mostly negative, is converted anyway
+    """
     found = read_placed(path)
     band = _real_band(found)
     if not in_decibels and band.units.lower() != "db":

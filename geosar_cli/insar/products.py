@@ -1,14 +1,24 @@
-"""Interferograms, wrapped and unwrapped."""
+"""Interferograms, wrapped and unwrapped, and the heights made of them."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import Aperture
+from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.grid import Grid
+from geosar_cli.geometry.radar_data import SURFACE
+from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.tiles import Array, Sliceable
+
+if TYPE_CHECKING:
+    import xarray
 
 
 @dataclass(frozen=True)
@@ -43,8 +53,14 @@ class Screen:
 class Interferogram:
     """reference × conj(secondary): a positive phase means that the secondary's range is longer.
 
-    `looks` counts the independent samples behind a pixel's phase. `pair` is None for images from
-    other processors. `pixels_per_window` is how many pixels share one estimate, through smoothing.
+    Parameters
+    ----------
+    grid : its pixels
+    values : (row, column) complex
+    coherence : (row, column) 0 to 1
+    looks : the independent samples behind a pixel's phase
+    pair : the two passes; None for images from other processors
+    pixels_per_window : how many pixels share one estimate, through smoothing
     """
 
     grid: Grid
@@ -54,10 +70,25 @@ class Interferogram:
     pair: Pair | None = None
     pixels_per_window: float = 1.0
 
+    def to_xarray(self) -> xarray.Dataset:
+        """`interferogram` and `coherence` (y, x), lazily, with `reference_time` and `secondary_time`."""
+        return _pair_dataset(self, interferogram_bands(self), _origin_of(self.pair))
+
 
 @dataclass(frozen=True)
 class Unwrapped:
-    """Phase in radians. Within one `component` it is consistent; component 0 is not to be trusted."""
+    """An unwrapped interferogram.
+
+    Parameters
+    ----------
+    grid : its pixels
+    phase : (row, column) rad, positive where the secondary's range is longer
+    coherence : (row, column) 0 to 1
+    component : (row, column) the connected region, within which the phase is consistent; 0 is not to be trusted
+    looks, pair, pixels_per_window : as of an `Interferogram`
+    ionosphere : the screen that `correct_ionosphere` took out
+    origin : what is known of another producer's pair, in place of `pair`
+    """
 
     grid: Grid
     phase: Sliceable
@@ -78,28 +109,32 @@ class Unwrapped:
 
     @property
     def wavelength(self) -> float:
+        """Of the carrier, m."""
         return self.origin.wavelength if self.origin else self.require_pair().reference.wavelength
 
     def require_pair(self) -> Pair:
+        """The `pair`, or an error if the interferogram has none."""
         if self.pair is None:
             raise GeosarError(
                 "the interferogram does not carry the tracks of its passes; it must come from images of `geosar focus`"
             )
         return self.pair
 
-
-def phase_sigma(coherence: Array, looks: float) -> Array:
-    """Radians. The Cramér–Rao bound with one look fewer, which allows for a coherence that was estimated."""
-    with np.errstate(divide="ignore"):
-        variance = np.maximum(1 - coherence**2, 1e-8) / (2 * max(looks - 1, 0.5) * coherence**2)
-    return np.sqrt(np.minimum(variance, np.pi**2 / 3))
+    def to_xarray(self) -> xarray.Dataset:
+        """`phase`, `coherence` and `component` (y, x), lazily, with `reference_time` and `secondary_time`."""
+        return _pair_dataset(self, unwrapped_bands(self), self.origin or _origin_of(self.pair))
 
 
 @dataclass(frozen=True)
 class HeightMap:
-    """Metres above the ellipsoid where the terrain truly stands, and their standard deviation.
+    """The terrain, with each height where it truly stands.
 
-    `ambiguity` is the height of one fringe, and `datum` says in words what fixed the level.
+    Parameters
+    ----------
+    grid : its pixels
+    height, sigma : (row, column) m above the ellipsoid, and their standard deviation
+    ambiguity : the height of one fringe, m
+    datum : in words, what fixed the level
     """
 
     grid: Grid
@@ -107,3 +142,66 @@ class HeightMap:
     sigma: Sliceable
     ambiguity: float
     datum: str
+
+    def to_xarray(self) -> xarray.Dataset:
+        """`height` and `height_sigma` (y, x), lazily."""
+        return map_dataset(self.grid, height_bands(self), height_ambiguity=self.ambiguity, datum=self.datum)
+
+
+def phase_sigma(coherence: Array, looks: float) -> Array:
+    """The standard deviation of a multilooked phase, rad: σ² = (1 − γ²) / (2·(L − 1)·γ²).
+
+    That is the Cramér–Rao bound with one look fewer, which allows for a coherence γ that was estimated from the
+    same L looks. It stops at π²/3, the variance of a phase that is pure noise.
+    """
+    with np.errstate(divide="ignore"):
+        variance = np.maximum(1 - coherence**2, 1e-8) / (2 * max(looks - 1, 0.5) * coherence**2)
+    return np.sqrt(np.minimum(variance, np.pi**2 / 3))
+
+
+def interferogram_bands(product: Interferogram) -> dict[str, Band]:
+    bands = {
+        "interferogram": Band(product.values, "", "reference × conj(secondary)"),
+        "coherence": Band(product.coherence, "1", "coherence"),
+    }
+    return bands | ({"height": Band(product.pair.height, "m", SURFACE)} if product.pair else {})
+
+
+def unwrapped_bands(product: Unwrapped) -> dict[str, Band]:
+    bands = {
+        "phase": Band(product.phase, "rad", "unwrapped phase, positive where the secondary's range is longer"),
+        "coherence": Band(product.coherence, "1", "coherence"),
+        "component": Band(product.component, "1", "connected component, 0 where unreliable"),
+    }
+    if product.pair:
+        bands["height"] = Band(product.pair.height, "m", SURFACE)
+    if screen := product.ionosphere:
+        bands["ionosphere"] = Band(screen.phase, "rad", "phase of the ionosphere, which was taken out")
+        bands["ionosphere_sigma"] = Band(screen.sigma, "rad", "standard deviation of that phase")
+    return bands | (sight_bands(*product.origin.sight) if product.origin and product.origin.sight else {})
+
+
+def sight_bands(east: Sliceable, north: Sliceable, up: Sliceable) -> dict[str, Band]:
+    parts = {"east": east, "north": north, "up": up}
+    return {name: Band(part, "1", f"{name} part of the unit vector to the satellite") for name, part in parts.items()}
+
+
+def height_bands(product: HeightMap) -> dict[str, Band]:
+    return {
+        "height": Band(product.height, "m", "height above the WGS 84 ellipsoid"),
+        "height_sigma": Band(product.sigma, "m", "standard deviation of the height"),
+    }
+
+
+def _origin_of(pair: Pair | None) -> Origin | None:
+    return Origin(pair.reference.time, pair.secondary.time, pair.reference.wavelength) if pair else None
+
+
+def _pair_dataset(product: Interferogram | Unwrapped, bands: dict[str, Band], origin: Origin | None) -> xarray.Dataset:
+    if not origin:
+        return map_dataset(product.grid, bands, looks=product.looks)
+    times = {
+        f"{which}_time": time_coordinate(None, [getattr(origin, which)], f"centre of the {which} pass")
+        for which in ("reference", "secondary")
+    }
+    return map_dataset(product.grid, bands, times, looks=product.looks, wavelength=origin.wavelength)

@@ -35,10 +35,14 @@ _ELEMENTS = ("semi_major_axis_km", "eccentricity", "inclination_deg", "argument_
 
 
 class Mission:
-    """A study's TOML file. Paths in it are relative to `directory`, by default its own.
+    """A study's TOML file, and the objects that it describes. `"radar" in mission` asks for a section.
 
-    Each of `changes`, such as "radar.snr_db=20", overrides a key; an empty value removes it, or a whole
-    section. A path in a change is relative to the working directory.
+    Parameters
+    ----------
+    path : the file
+    directory : that paths in it are relative to; by default its own
+    changes : each overrides a key, as "radar.snr_db=20" does. An empty value removes the key, or a whole
+        section. A path in a change is relative to the working directory
     """
 
     def __init__(self, path: Path, directory: Path | None = None, changes: Iterable[str] = ()) -> None:
@@ -51,6 +55,7 @@ class Mission:
         return section in self._tables
 
     def initial_state(self) -> InitialState:
+        """[orbit], for `propagate`."""
         orbit = self._section("orbit", schema.Orbit)
         elements = [getattr(orbit, key) for key in _ELEMENTS]
         with blame(self.path):
@@ -78,6 +83,7 @@ class Mission:
             )
 
     def radar(self) -> Radar:
+        """The wavelength, bandwidth and aperture of [radar]."""
         section = self._section("radar", schema.Radar)
         radar = Radar(section.wavelength_m, section.bandwidth_mhz * 1e6, section.aperture_s)
         if radar.bandwidth >= radar.carrier_frequency:
@@ -85,9 +91,11 @@ class Mission:
         return radar
 
     def site(self) -> Place:
+        """The centre of [site], with its height."""
         return _place(self._section("site", schema.Site))
 
     def grid(self) -> Grid:
+        """The pixels of [site]: a square in UTM, or in polar stereographic."""
         from geosar_cli.geometry.grid import Grid
 
         site = self._section("site", schema.Site)
@@ -97,6 +105,12 @@ class Mission:
             return Grid.around(_place(site), 1e3 * site.size_km, site.spacing_m)
 
     def survey(self, orbit: Orbit) -> Survey:
+        """The radar watching the site, with the [receiver] if there is one.
+
+        Parameters
+        ----------
+        orbit : of the satellite, from `propagate` or a file
+        """
         receiver = _place(self._section("receiver", schema.Location)) if "receiver" in self else None
         return Survey(orbit, self.site(), self.radar(), receiver)
 

@@ -27,7 +27,16 @@ def orbit_from(
     step: float | None = None,
     changes: Sequence[str] = (),
 ) -> Orbit:
-    """Integrate a mission, run SGP4 on element sets, or join ephemerides and keep their own records."""
+    """An orbit from whatever describes one, as `geosar propagate` makes it.
+
+    Parameters
+    ----------
+    paths : one mission file, one orbit file, or element sets or ephemerides as for `read_ephemeris`
+    satellite : which, if the files hold several
+    start, days : the span wanted; by default all that the files cover, or 12 days from a mission's epoch
+    step : seconds between computed records
+    changes : to a mission, as for `Mission`
+    """
     limits.DAYS.check(days or 0, "the orbit", "ask for fewer --days")
     if len(paths) == 1 and binary_kind(paths[0]) == "NetCDF":
         return cropped(read_orbit(paths[0]), start, days)

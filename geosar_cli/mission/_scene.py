@@ -14,6 +14,12 @@ from geosar_cli.simulation.schedule import Recording
 
 
 def read_recording(mission: Mission) -> Recording:
+    """How `simulate` records a pass: its length, pulse rate, noise and orbit error.
+
+    Parameters
+    ----------
+    mission : with [radar], and perhaps [orbit_error]
+    """
     radar = mission._section("radar", schema.Radar)
     return Recording(
         duration=radar.recording_s,
@@ -27,6 +33,12 @@ def read_recording(mission: Mission) -> Recording:
 
 
 def read_scene(mission: Mission) -> Scene:
+    """The ground and the air that `simulate` sees.
+
+    Parameters
+    ----------
+    mission : with [site], and any of [scene], [motion], [decorrelation], [ionosphere] and [troposphere]
+    """
     section, grid = mission._section("scene", schema.Scene), mission.grid()
     scene = Scene(
         grid,

@@ -1,28 +1,43 @@
 """An Earth-fixed ephemeris in smooth arcs, and its interpolation."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.orbit.datetimes import datetimes
 from geosar_cli.orbit.time import DAY, SIDEREAL_DAY, Instant
 from geosar_cli.runtime import limits
+from geosar_cli.runtime.labelled import Variable, dataset, described
 from geosar_cli.runtime.tiles import Array
+
+if TYPE_CHECKING:
+    import xarray
 
 GM = 3.986004415e14  # m³/s², of EGM96
 EARTH_RADIUS = 6378136.3  # m, of EGM96
 
 BEGINNINGS = ("start", "gap", "manoeuvre", "element_set")
 ACCESS_HINT = "`geosar access` lists the times that will do"
+XYZ = Variable(("xyz",), np.array(["x", "y", "z"]))
 
 _SLACK = 1e-3  # s; times in tables are rounded
 
 
 @dataclass(frozen=True)
 class State:
-    """ITRF position (m) and velocity (m/s), with x, y, z on the last axis."""
+    """Where a satellite is and how it moves, at one moment or many.
+
+    Parameters
+    ----------
+    position : (..., 3) ITRF, m
+    velocity : (..., 3) in that rotating frame, m/s
+    """
 
     position: Array
     velocity: Array
@@ -70,7 +85,14 @@ class Arc:
 
 @dataclass(frozen=True)
 class Orbit:
-    """A satellite's ITRF ephemeris."""
+    """A satellite's Earth-fixed ephemeris. `propagate` and `read_orbit` make one.
+
+    Parameters
+    ----------
+    epoch : from which the records' times count
+    arcs : the stretches between gaps and manoeuvres, in order; nothing is interpolated from one to the next
+    satellite : its name
+    """
 
     epoch: Instant
     arcs: Sequence[Arc]
@@ -78,10 +100,12 @@ class Orbit:
 
     @property
     def start(self) -> Instant:
+        """The time of the first record."""
         return self.epoch + self.arcs[0].time[self.arcs[0].own][0]
 
     @property
     def stop(self) -> Instant:
+        """The time of the last record."""
         return self.epoch + self.arcs[-1].time[self.arcs[-1].own][-1]
 
     @property
@@ -95,7 +119,13 @@ class Orbit:
         return found
 
     def state(self, time: Instant, offsets: float | Array = 0.0) -> State:
-        """The state `offsets` seconds from `time`, all taken from the arc that `time` lies on."""
+        """Position and velocity, by Hermite interpolation within the arc that `time` lies on.
+
+        Parameters
+        ----------
+        time : within the orbit, and not in a break
+        offsets : seconds from it, of any shape; the state has that shape, and a last axis of 3
+        """
         arc = self.arc_at(time)
         seconds = (time - self.epoch) + np.asarray(offsets, float)
         if seconds.min() < arc.time[0] - _SLACK or seconds.max() > arc.time[-1] + _SLACK:
@@ -108,6 +138,12 @@ class Orbit:
         return State(state.position.reshape(*seconds.shape, 3), state.velocity.reshape(*seconds.shape, 3))
 
     def arc_at(self, time: Instant) -> Arc:
+        """The arc that holds a moment.
+
+        Parameters
+        ----------
+        time : an error if it is in a break, or outside the orbit
+        """
         seconds = time - self.epoch
         begun = [arc for arc in self.arcs if arc.time[arc.lead] <= seconds + _SLACK]
         if begun and seconds <= begun[-1].time[-1] + _SLACK:
@@ -124,12 +160,22 @@ class Orbit:
         )
 
     def period(self, time: Instant) -> float:
-        """Seconds of one revolution, which for a geosynchronous orbit is taken as a sidereal day."""
+        """Seconds of one revolution, 2π·√(a³/GM); a sidereal day if it is within a minute of that.
+
+        Parameters
+        ----------
+        time : at which the osculating semi-major axis a is taken
+        """
         period = osculating_period(self.state(time))
         return SIDEREAL_DAY if abs(period - SIDEREAL_DAY) < 60 else period
 
-    def between(self, start: Instant, stop: Instant) -> "Orbit":
-        """The records that cover a span: those inside it and the nearest on either side."""
+    def between(self, start: Instant, stop: Instant) -> Orbit:
+        """The records that cover a span: those inside it and the nearest on either side.
+
+        Parameters
+        ----------
+        start, stop : its ends, which may lie beyond the orbit
+        """
         first, last = start - self.epoch, stop - self.epoch
         arcs = []
         for arc in self.arcs:
@@ -149,6 +195,21 @@ class Orbit:
         arcs[0] = replace(arcs[0], begins="start", lead=0)
         arcs[-1] = replace(arcs[-1], trail=0)
         return replace(self, arcs=arcs)
+
+    def to_xarray(self) -> xarray.Dataset:
+        """`position` and `velocity` (time, xyz) in ITRF, and the `arc` of each record."""
+        time, position, velocity = (
+            np.concatenate([getattr(arc, name)[arc.own] for arc in self.arcs])
+            for name in ("time", "position", "velocity")
+        )
+        arcs = np.repeat(np.arange(len(self.arcs)), [len(arc.time[arc.own]) for arc in self.arcs])
+        variables = {
+            "position": described(("time", "xyz"), position, "m", "ITRF position"),
+            "velocity": described(("time", "xyz"), velocity, "m s-1", "ITRF velocity"),
+            "arc": described(("time",), arcs, "1", "arc of the record; never interpolate between two"),
+        }
+        coordinates = {"time": Variable(("time",), datetimes(self.epoch, time)), "xyz": XYZ}
+        return dataset(variables, coordinates, {"satellite": self.satellite, "crs": "EPSG:4978"})
 
 
 def osculating_period(state: State) -> float:

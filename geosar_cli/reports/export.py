@@ -9,9 +9,10 @@ import rasterio.shutil
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import geotiff, netcdf
-from geosar_cli.formats.maps import Band, Map, read_map, write_map
+from geosar_cli.formats.maps import Map, read_map, write_map
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.importers.kinds import kind_of
+from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.tiles import Array, mapped
 
 

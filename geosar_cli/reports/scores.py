@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats.maps import Band, Map
+from geosar_cli.formats.maps import Map
 from geosar_cli.geometry.earth import to_cartesian
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.importers.points import point_columns
 from geosar_cli.importers.targets import PLACE, read_targets
 from geosar_cli.importers.terrain import read_placed
 from geosar_cli.reports.figures import Row
+from geosar_cli.runtime.labelled import Band
 from geosar_cli.simulation.score import error_of, score, score_points
 
 _QUANTITIES = ("height", "displacement", "velocity", "east", "north", "up")

@@ -27,7 +27,13 @@ _budget: ContextVar[_Budget] = ContextVar("budget", default=_UNSET)
 
 @contextmanager
 def resources(*, threads: int | None = None, memory: int | None = None) -> Iterator[None]:
-    """Limit what runs inside to so many threads and bytes of working memory (all cores, 2 GiB)."""
+    """Limit what runs inside the `with` block. Lazy arrays obey the limits in force when they are read.
+
+    Parameters
+    ----------
+    threads : by default all cores
+    memory : bytes for working arrays, by default 2 GiB; it sets the size of a tile
+    """
     outer = _budget.get()
     token = _budget.set(_Budget(threads or outer.threads, memory or outer.memory))
     try:

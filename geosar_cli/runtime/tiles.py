@@ -18,7 +18,10 @@ EVERYTHING: Window = (slice(None), slice(None))
 
 
 class Sliceable(Protocol):
-    """Anything that gives a NumPy array for `thing[rows, columns]`, NumPy's own arrays included."""
+    """Anything that gives a NumPy array for `thing[rows, columns]`, NumPy's own arrays included.
+
+    It needs a 2-D `shape` and a `dtype`, and is only ever given two slices without a step.
+    """
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -30,10 +33,18 @@ class Sliceable(Protocol):
 
 
 class Lazy:
-    """An array whose windows come from `fetch`, which is given slices with explicit bounds.
+    """A 2-D array that is read or computed only where it is indexed. It takes any index that NumPy takes.
 
-    `tile` is the window in which it is cheapest to take the whole.
+    What it gives is the caller's own: changing that changes nothing here.
+
+    Parameters
+    ----------
+    shape, dtype : of the whole
+    fetch : gives a window, from two slices with explicit bounds. An array that it keeps must be read-only
+    tile : rows and columns of the windows in which it is cheapest to take the whole
     """
+
+    ndim = 2
 
     def __init__(
         self, shape: Shape, dtype: DTypeLike, fetch: Callable[[Window], Array], tile: Shape | None = None
@@ -43,17 +54,84 @@ class Lazy:
         self.tile = tile
         self._fetch = fetch
 
-    def __getitem__(self, window: Window, /) -> Array:
-        rows, columns = (slice(*part.indices(size)) for part, size in zip(window, self.shape, strict=True))
-        if rows.step != 1 or columns.step != 1:
-            raise IndexError("a lazy array takes slices without a step")
-        bounded = (slice(rows.start, rows.stop), slice(columns.start, columns.stop))
-        if min(extent(bounded)) <= 0:
-            return np.empty(np.maximum(extent(bounded), 0), self.dtype)
-        return np.asarray(self._fetch(bounded), self.dtype)
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __repr__(self) -> str:
+        return f"<lazy {self.dtype} array of shape {self.shape}>"
+
+    def __getitem__(self, key: Any, /) -> Array:
+        parts = key if isinstance(key, tuple) else (key,)
+        if len(parts) <= 2 and all(
+            isinstance(part, slice | int | np.integer) and type(part) is not bool for part in parts
+        ):
+            rows, columns = (*parts, slice(None))[:2]
+            if not all(isinstance(part, slice) and part.step in (None, 1) for part in (rows, columns)):
+                return picked([self], rows, columns)[0]
+            values = self._borrowed((rows, columns))
+            return values if values.flags.writeable else values.copy()
+        # NumPy itself works out which pixels any other index means.
+        rows, columns = (np.broadcast_to(axis, self.shape)[key] for axis in np.ogrid[whole(self.shape)])
+        return self._scattered(np.ravel(rows), np.ravel(columns)).reshape(np.shape(rows))[()]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("a lazy array has no memory to share")
         return np.asarray(self[EVERYTHING], dtype)
+
+    def _borrowed(self, window: Window) -> Array:
+        """A window that may be read-only, which spares a writer the copy of each tile."""
+        rows, columns = (slice(*part.indices(size)[:2]) for part, size in zip(window, self.shape, strict=True))
+        if min(extent((rows, columns))) <= 0:
+            return np.empty(np.maximum(extent((rows, columns)), 0), self.dtype)
+        return np.asarray(self._fetch((rows, columns)), self.dtype)
+
+    def _scattered(self, rows: Array, columns: Array) -> Array:
+        values, (down, across) = np.empty(len(rows), self.dtype), _tile_of(self)
+        for members in _groups(rows // down * self.shape[1] + columns // across):
+            row, column = rows[members], columns[members]
+            values[members] = self._borrowed((_span(row), _span(column)))[row - row.min(), column - column.min()]
+        return values
+
+
+def picked(layers: Sequence[Sliceable], rows: Any, columns: Any) -> Array:
+    """`np.stack(layers)[:, rows, columns]` for two integers or slices, without ever holding more than a tile.
+
+    It takes each tile of all the layers together, since layers that are computed together share their tiles.
+    """
+    chosen = [np.arange(size)[part] for size, part in zip(layers[0].shape, (rows, columns), strict=True)]
+    (down, across), tile = map(np.ravel, chosen), _tile_of(layers[0])
+    values = np.empty((len(layers), len(down), len(across)), layers[0].dtype)
+    for here in _groups(down // tile[0]):
+        for there in _groups(across // tile[1]):
+            window = _span(down[here]), _span(across[there])
+            within = np.ix_(down[here] - window[0].start, across[there] - window[1].start)
+            for target, layer in zip(values, layers, strict=True):
+                target[_span(here), _span(there)] = _borrow(layer, window)[within]
+    return values.reshape(len(layers), *chosen[0].shape, *chosen[1].shape)
+
+
+def _groups(labels: Array) -> list[Array]:
+    """For each label that occurs, the indices that have it, in order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
+
+
+def _span(indices: Array) -> slice:
+    return slice(int(indices.min()), int(indices.max()) + 1)
+
+
+def _borrow(layer: Sliceable, window: Window) -> Array:
+    return layer._borrowed(window) if isinstance(layer, Lazy) else layer[window]
+
+
+def _tile_of(array: Sliceable) -> Shape:
+    return getattr(array, "tile", None) or square_tile(array.shape, 64)
 
 
 def tiled(
@@ -79,7 +157,9 @@ def tiled(
         def fetch(window: Window) -> Array:
             parts = [part for part in windows(shape, tile) if min(extent(overlap(part, window))) > 0]
             if parts == [window]:
-                return computed(window)[name]
+                kept = computed(window)[name].view()
+                kept.flags.writeable = False
+                return kept
             values = np.empty(extent(window), dtype)
             for part in parts:
                 shared = overlap(part, window)
@@ -98,12 +178,17 @@ def constant(shape: Shape, value: float) -> Lazy:
 def mapped(source: Sliceable, function: Callable[[Array], Array], dtype: DTypeLike) -> Lazy:
     """`function` of each value, applied as windows are read."""
     shape = source.shape[0], source.shape[1]
-    return Lazy(shape, dtype, lambda window: function(source[window]), getattr(source, "tile", None))
+    return Lazy(shape, dtype, lambda window: unshared(function(source[window]), source), getattr(source, "tile", None))
+
+
+def unshared(values: Array, source: Sliceable) -> Array:
+    """What a `fetch` took from `source`, copied if it is a view of it."""
+    return values.copy() if isinstance(source, np.ndarray) and np.may_share_memory(values, source) else values
 
 
 def compute_all(layers: Sequence[Sliceable], parts: Sequence[Window]) -> Iterator[list[Array]]:
-    """Each window of all the layers, in turn."""
-    return each(lambda window: [layer[window] for layer in layers], parts)
+    """Each window of all the layers, in turn, to be read and not changed."""
+    return each(lambda window: [_borrow(layer, window) for layer in layers], parts)
 
 
 def windows(shape: tuple[int, ...], tile: Shape) -> list[Window]:
@@ -112,7 +197,7 @@ def windows(shape: tuple[int, ...], tile: Shape) -> list[Window]:
 
 def windows_of(array: Sliceable) -> list[Window]:
     """The windows in which to go through the whole of an array."""
-    return windows(array.shape, getattr(array, "tile", None) or square_tile(array.shape, 64))
+    return windows(array.shape, _tile_of(array))
 
 
 def square_tile(shape: tuple[int, ...], bytes_per_pixel: float, largest: int = 2048) -> Shape:

@@ -26,9 +26,13 @@ _client: ContextVar[Any] = ContextVar("client", default=None)
 
 @contextmanager
 def cluster(address: str) -> Iterator[None]:
-    """Send the tiles of what runs inside to a Dask scheduler, or with "local" to workers started here.
+    """Send the tiles of what is written inside the `with` block to Dask, which needs the `dask` extra.
 
     The workers must have this geosar, and see the input files under the same paths.
+
+    Parameters
+    ----------
+    address : of a scheduler, such as "tcp://head:8786", or "local" to start workers here
     """
     distributed = require("distributed", extra="dask", purpose="--scheduler")
     import dask

@@ -1,24 +1,49 @@
-"""Scatterers at their true places."""
+"""Scatterers at their true places.
+
+The search gives each scatterer's elevation and velocity, but ties it to a pixel centre. Its place within the
+pixel comes from the peak of its own beam over the 3 × 3 pixels around, and the errors of both go into its sigmas.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosar_cli.geometry.earth import EQUATORIAL_RADIUS, local_axes, to_geodetic
 from geosar_cli.runtime.fft import phasors
+from geosar_cli.runtime.labelled import Variable, column_variable, dataset
 from geosar_cli.runtime.tiles import Array
 from geosar_cli.tomography._geometry import Sight
 from geosar_cli.tomography._pursuit import Pursuit
+
+if TYPE_CHECKING:
+    import xarray
+
+COORDINATES = {
+    "latitude_deg": {"standard_name": "latitude", "units": "degrees_north"},
+    "longitude_deg": {"standard_name": "longitude", "units": "degrees_east"},
+    "height_m": {"standard_name": "height_above_reference_ellipsoid", "positive": "up"},
+}
 
 _DOWN, _RIGHT = np.divmod(np.arange(9), 3) - np.array([[1], [1]])
 
 
 @dataclass(frozen=True)
 class Points:
-    """A value for each point. Velocity is toward the satellite.
+    """A cloud of scatterers, as arrays (point,).
 
-    `row` and `column` are its pixel, which holds so many `scatterers`; they explain a share `explained` of its power.
+    Parameters
+    ----------
+    latitude_deg, longitude_deg, height_m : WGS 84, and above the ellipsoid
+    velocity_mm_per_year : toward the satellite
+    amplitude : as in one image
+    latitude_sigma_deg, longitude_sigma_deg, height_sigma_m, velocity_sigma_mm_per_year, amplitude_sigma : of those
+    row, column : the pixel that shows it
+    scatterers : how many that pixel holds
+    explained : the share of the pixel's power that they explain, 0 to 1
     """
 
     latitude_deg: Array
@@ -40,11 +65,28 @@ class Points:
         return len(self.height_m)
 
     @classmethod
-    def joined(cls, parts: Sequence["Points"]) -> "Points":
-        """In the order of their pixels, and then of height."""
+    def joined(cls, parts: Sequence[Points]) -> Points:
+        """Several clouds as one, in the order of their pixels, and then of height.
+
+        Parameters
+        ----------
+        parts : at least one
+        """
         columns = {each.name: np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)}
         order = np.lexsort((columns["height_m"], columns["column"], columns["row"]))
         return cls(**{name: values[order] for name, values in columns.items()})
+
+    def to_xarray(self) -> xarray.Dataset:
+        """Each column along `point`, with latitude, longitude and height as coordinates."""
+        columns = point_variables(self)
+        return dataset(columns, {name: columns.pop(name) for name in COORDINATES}, {"crs": "EPSG:4979"})
+
+
+def point_variables(points: Points) -> dict[str, Variable]:
+    columns = {each.name: column_variable(each.name, "point", getattr(points, each.name)) for each in fields(points)}
+    for name, notes in COORDINATES.items():
+        columns[name].attributes.update(notes)
+    return columns
 
 
 def neighbourhoods(
