@@ -9,17 +9,17 @@ PAIRS  := 01 02 12 13 23
 TIME_b := 2025-03-01T04:20:00Z
 TIME_c := 2025-03-01T14:20:00Z
 
-SLCS   := $(foreach pass,0 1 2 3,slc$(pass).nc)
+SLCS   := $(foreach pass,0 1 2 3 4,slc$(pass).nc)
 all: echoes0.nc echoes1.nc $(SLCS) ifg.nc height.tif series.nc motion.tif truth.tif
 
 terrain.tif: ../recipes/height/terrain.tif
 	cp $< $@
 
 orbit.nc: mission.toml
-	$(GEOSAR) propagate $< --days 4 --step 600 -o $@
+	$(GEOSAR) propagate $< --days 5 --step 600 -o $@
 
 passes.csv: orbit.nc
-	$(GEOSAR) omrd-select $< $M --time $(TIME) --after 1:3 -o $@
+	$(GEOSAR) omrd-select $< $M --time $(TIME) --after 1:4 -o $@
 
 echoes%.nc: passes.csv terrain.tif
 	$(GEOSAR) simulate-raw orbit.nc $M --passes $< --pass $* -o $@
