@@ -7,7 +7,7 @@ import numpy as np
 from geosar_cli.deformation.links import Link
 from geosar_cli.deformation.series import Series, series_bands, series_facts
 from geosar_cli.formats.maps import Map, Tally, read_map, write_map
-from geosar_cli.formats.netcdf import epoch_and_seconds, time_variable
+from geosar_cli.formats.times import epoch_and_seconds, time_variable
 from geosar_cli.geometry.earth import Place
 from geosar_cli.runtime.labelled import described
 from geosar_cli.runtime.messages import blame

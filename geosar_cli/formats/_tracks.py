@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats.netcdf import epoch_and_seconds, time_variable
+from geosar_cli.formats.times import epoch_and_seconds, time_variable
 from geosar_cli.geometry.radar_data import TRACK_VECTORS, track_columns
 from geosar_cli.geometry.track import Track
 from geosar_cli.runtime.labelled import Variable

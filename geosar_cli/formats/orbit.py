@@ -7,9 +7,9 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
 from geosar_cli.formats._tracks import in_units
-from geosar_cli.formats.netcdf import epoch_and_seconds, time_variable
 from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.formats.text import printable
+from geosar_cli.formats.times import epoch_and_seconds, time_variable
 from geosar_cli.orbit.ephemeris import BEGINNINGS, Arc, Orbit
 from geosar_cli.runtime.labelled import Variable, described
 from geosar_cli.runtime.messages import blame

@@ -194,7 +194,7 @@ class Grid:
 
         Parameters
         ----------
-        other : a grid, which need not overlap this one
+        other : a grid, which need not overlap this one; longitudes 360° apart are the same
 
         Returns
         -------
@@ -208,7 +208,12 @@ class Grid:
         ):
             return None
         corners = np.array([[0, self.shape[1], 0], [0, 0, self.shape[0]]])
-        shift = np.array(_apply(~other.transform, *_apply(self.transform, *corners))) - corners
+        x, y = _apply(self.transform, *corners)
+        if self.crs and coordinate_system(self.crs).is_geographic:
+            x = x - 360 * np.round(
+                (self.map_coordinates(*self.middle)[0] - other.map_coordinates(*other.middle)[0]) / 360
+            )
+        shift = np.array(_apply(~other.transform, x, y)) - corners
         columns, rows = offset = np.round(shift[:, 0])
         return (int(rows), int(columns)) if np.abs(shift - offset[:, None]).max() < _SAME_PIXEL else None
 

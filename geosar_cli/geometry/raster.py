@@ -113,7 +113,7 @@ class Raster:
 
     def _sample_within(self, rows: Array, columns: Array) -> Array:
         height, width = self.grid.shape
-        wraps = self._wraps()
+        wraps = _wraps(self.grid)
         top, bottom = max(math.floor(rows.min()), 0), min(math.floor(rows.max()) + 2, height)
         left, right = max(math.floor(columns.min()), 0), min(math.floor(columns.max()) + 2, width)
         if (bottom - top) * (right - left) > _MOST_READ:
@@ -130,21 +130,22 @@ class Raster:
             block = np.hstack([block, self.values[top:bottom, 0:1]])
         return bilinear(block, rows - top, columns - left)
 
-    def _wraps(self) -> bool:
-        """Whether the last column borders the first, as on a map of the whole Earth."""
-        geographic = self.grid.crs is not None and coordinate_system(self.grid.crs).is_geographic
-        return geographic and math.isclose(abs(self.grid.transform.a) * self.grid.shape[1], 360, rel_tol=1e-6)
-
 
 def resampled(source: Grid, layers: Sequence[Sliceable], grid: Grid, window: Window) -> list[Array]:
     """Layers that lie on `source`, at the pixel centres of a window of `grid`."""
-    if (offset := grid.offset_in(source)) is not None:
+    if (offset := grid.offset_in(source)) is not None and not _wraps(source):
         down, across = (slice(part.start + k, part.stop + k) for part, k in zip(window, offset, strict=True))
         return [padded(layer, (down, across)) for layer in layers]
     rows, columns = smooth_field(
         lambda *pixels: np.stack(source.locate(*grid.geodetic(*pixels)), axis=-1), window, 1e-6
     )
     return [Raster(source, layer).sample(rows, columns) for layer in layers]
+
+
+def _wraps(grid: Grid) -> bool:
+    """Whether the last column borders the first, as on a map of the whole Earth."""
+    geographic = grid.crs is not None and coordinate_system(grid.crs).is_geographic
+    return geographic and math.isclose(abs(grid.transform.a) * grid.shape[1], 360, rel_tol=1e-6)
 
 
 def bilinear(values: Array, rows: Array, columns: Array) -> Array:

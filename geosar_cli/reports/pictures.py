@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats.echoes import read_echoes
 from geosar_cli.formats.maps import Map, read_map
-from geosar_cli.formats.netcdf import epoch_and_seconds
 from geosar_cli.formats.text import printable
+from geosar_cli.formats.times import epoch_and_seconds
 from geosar_cli.geometry.earth import Place
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.importers.images import read_slc
