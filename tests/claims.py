@@ -97,7 +97,9 @@ def claim(request, record_property):
             note,
         ]
         what, remark = f"{what}, {unit}" if unit else what, ". ".join(filter(None, remarks))
-        record_property("claim", (topic, what, expected, _number(ours), remark))
+        # Rounding must not carry a figure across its limit.
+        shown = _number(ours) if (low <= float(_number(ours)) <= high) == (low <= ours <= high) else f"{ours:.7g}"
+        record_property("claim", (topic, what, expected, shown, remark))
         if fault:
             faults.append(f"{what}: {ours:.6g}, expected {expected}. {remark}")
 

@@ -58,7 +58,7 @@ def test_a_failed_claim_shows_as_failed_and_takes_no_other_row_with_it(validate,
     source = """
         def test_claims(claim):
             claim("High", 2, most=1)
-            claim("Low", 0.7399, least=0.74)
+            claim("Low", 0.73999, least=0.74)
             claim("Far", 2, near=1, within=0.5)
             claim("Void", float("nan"), most=1, miss="a cause")
             claim("Mended", 0, most=1, miss="a cause")
@@ -75,6 +75,7 @@ def test_a_failed_claim_shows_as_failed_and_takes_no_other_row_with_it(validate,
     failed = [name for name, line in rows.items() if "**failed**" in line]
     assert failed == ["High", "Low", "Far", "Void", "Mended", "Idle", "Blind"]
     assert list(rows) == [*failed, "Sound", "Width, m", "Range, km"]
+    assert "| ≥ 0.74 | 0.73999 |" in rows["Low"]
 
 
 def test_a_plain_run_judges_the_claims_and_leaves_out_the_long_tests(validate):

@@ -72,8 +72,19 @@ def test_thirty_days_recover_the_velocity(geosar, arrive, sky, claim):
     )
     ratio = (velocity() - truth) / series.layers["velocity_sigma"][:, :]
     assert np.ptp(truth) > 5 * np.median(series.layers["velocity_sigma"][:, :])
-    claim("Thirty simulated days: share of the velocities within 2 sigma", np.mean(abs(ratio) < 2), least=0.95)
-    claim("Their error over the stated sigma", support.rms(ratio), least=0.7, most=1.1)
+    claim(
+        "Thirty simulated days: share of the velocities within 2 sigma",
+        np.mean(abs(ratio) < 2),
+        least=0.95,
+        note="Too large a sigma would pass this too; the next row bounds it",
+    )
+    claim(
+        "Their error over the stated sigma",
+        support.rms(ratio),
+        least=0.7,
+        most=1.1,
+        note="The range lets the sigma be cautious",
+    )
     before = snapshot()
     assert "nothing new" in geosar(RUN).stderr
     assert snapshot() == before

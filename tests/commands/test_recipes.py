@@ -44,7 +44,7 @@ def test_the_demo_recovers_its_terrain_and_reruns_only_on_a_change(make, geosar,
         figure(score, "error/sigma"),
         near=1,
         within=0.3,
-        note=f"RMSE {figure(score, 'RMSE')} m",
+        note=f"RMSE {figure(score, 'RMSE')} m, smoothed over 50 m. The sigma omits what wider smoothing rounds off",
     )
     assert figure(score, "RMSE") < 2.5
     assert matplotlib.image.imread(out / "height.png").std() > 0.1
@@ -78,8 +78,11 @@ def test_the_height_recipe_runs_on_beidou_over_the_himalayas(make, data, claim):
 def test_the_omrd_recipe_ranks_its_three_maps(make, claim):
     out, _ = make("omrd", "all", "equator")
     zdc, omrd, conventional = (figure(line, "RMSE") for line in (out / "score.txt").read_text().splitlines())
-    claim("omrd: RMSE at the perigee", omrd, "m", most=2.12, note=f"ZDC {zdc} m, conventional model {conventional} m")
-    claim("omrd: RMSE over the equator", figure((out / "equator/score.txt").read_text(), "RMSE"), "m", most=0.99)
+    tuned = "Smoothed over {} m, near the best; the table of heights has other widths"
+    note = f"{tuned.format(230)}. The conventional model has {conventional} m"
+    claim("omrd: RMSE at the perigee", omrd, "m", most=2.12, control=("ZDC", zdc), note=note)
+    equator = figure((out / "equator/score.txt").read_text(), "RMSE")
+    claim("omrd: RMSE over the equator", equator, "m", most=0.99, note=tuned.format(140))
     assert conventional > zdc > 2 * omrd
 
 
@@ -103,16 +106,21 @@ def test_the_deform3d_recipe_ranks_its_cases_and_cures_the_systematic_errors(mak
     claim(
         "deform3d: 3-D error with a left look over right looks only",
         left / right,
-        most=1,
+        most=0.9,
         note=f"{left:.3g} and {right:.3g} mm",
     )
-    claim("deform3d: with a Sentinel-1 look over with a left look", sentinel / left, most=1, note=f"{sentinel:.3g} mm")
+    claim(
+        "deform3d: with a Sentinel-1 look over with a left look", sentinel / left, most=0.9, note=f"{sentinel:.3g} mm"
+    )
     for case in ("right", "left", "sentinel", "chosen"):
-        note = f"Random {error(case, 'random'):.3g} mm, uncorrected {error(case, 'all'):.3g} mm"
+        note = f"Random {error(case, 'random'):.3g} mm" + ". The Sentinel-1 look has only random errors" * (
+            case == "sentinel"
+        )
         claim(
             f"deform3d, {case}: corrected error over random errors alone",
             error(case, "corrected") / error(case, "random"),
             most=2,
+            control=("uncorrected", error(case, "all") / error(case, "random")),
             note=note,
         )
     spans = []
@@ -127,7 +135,7 @@ def test_the_deform3d_recipe_ranks_its_cases_and_cures_the_systematic_errors(mak
         "m",
         least=0.3,
         most=1.7,
-        note=f"{min(spans):.2f} to {max(spans):.2f} m",
+        note=f"{min(spans):.2f} to {max(spans):.2f} m. No result: it checks that the scene has errors worth correcting",
     )
 
 
@@ -150,21 +158,33 @@ def test_the_circular_recipe_gives_the_papers_tables(make, claim):
         -treated.min(),
         "dB",
         most=0.5,
-        note=f"{-plain.min():.1f} dB without",
+        control=("without autofocus", -plain.min()),
     )
     published = {"displacement": (3.7, 14.9), "east": (32.0, 96.8), "north": (56.2, 149.4), "up": (7.7, 11.8)}
     lines = ((out / "table2.txt").read_text() + (out / "table3.txt").read_text()).splitlines()
+    unhelped = (
+        "a third of the circle has only about 0.2 rad RMS of error, which autofocus mostly leaves alone; "
+        "nor does it remove a third's mean phase or shift"
+    )
     for name, (ideal, spoilt) in published.items():
         none, plain, treated = (
             figure(next(line for line in lines if line.startswith(f"{case}: {name}")), "RMSE")
             for case in ("0 mm, plain", "10 mm, plain", "10 mm, autofocus")
         )
         claim(
-            f"circular: {name} error at 10 mm after autofocus",
-            treated,
+            f"circular: {name} error with 10 mm of orbit error and no autofocus",
+            plain,
             "mm",
             most=spoilt,
-            note=f"{plain} without it, and {none} with no orbit error, where the paper has {ideal}",
+            note=f"Only a ceiling: the paper's, on another scene. {none} with no orbit error, where it has {ideal}",
+        )
+        assert none < 0.9 * plain
+        claim(
+            f"circular: share of the {name} variance from that orbit error that autofocus removes",
+            (plain**2 - treated**2) / (plain**2 - none**2),
+            least=0.5,
+            miss=unhelped * (name != "displacement"),
+            note=f"RMSE {treated} mm after it",
         )
 
 
@@ -172,21 +192,28 @@ def test_the_circular_recipe_gives_the_papers_tables(make, claim):
 def test_the_tomography_recipe_recovers_its_building(make, claim):
     out, _ = make("tomography")
     before, after = (out / "score.txt").read_text().splitlines()
-    claim("tomography: scatter of the ground's height", figure(after, "height RMSE"), "m", most=0.28)
-    claim("tomography: scatter of its velocity", figure(after, "velocity RMSE") / 365.25, "mm a day", most=0.028)
+    note = "Of the points within 1 m of a still target; the rest count as stray, below"
+    claim("tomography: scatter of the ground's height", figure(after, "height RMSE"), "m", most=0.28, note=note)
+    claim(
+        "tomography: scatter of its velocity",
+        figure(after, "velocity RMSE") / 365.25,
+        "mm a day",
+        most=0.028,
+        note="Of the same points",
+    )
     claim(
         "tomography: targets found from the chosen passes",
         figure(after, "found"),
         "%",
         least=90,
-        note=f"{figure(before, 'found')} from all 60",
+        note=f"{figure(before, 'found')} from all 60: this tests the inversion, and the next row the choice",
     )
     claim(
         "tomography: points more than 1 m from any target, chosen passes",
         figure(after, "stray"),
         "%",
-        most=figure(before, "stray"),
-        note="Expected is the share from all 60",
+        most=figure(before, "stray") / 2,
+        note="Expected is half the share from all 60",
     )
 
 

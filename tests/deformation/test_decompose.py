@@ -119,7 +119,7 @@ def test_north_anatolia_moves_east_as_gnss_says(geosar, data, claim):
         gnss = read_raster(folder / "GNSS/interp_E.grd").on(read_grid("enu.tif")).values[:, :]
     east = 1e3 * support.read_bands("enu.tif")["east"]
     known = np.isfinite(east + gnss)
-    note = f"Scatter {np.std((east - gnss)[known]):.1f} mm a year"
+    note = f"Scatter {np.std((east - gnss)[known]):.1f} mm a year. North is taken from the same GNSS"
     claim(
         "Correlation with GNSS of east from two real LiCSAR frames",
         np.corrcoef(east[known], gnss[known])[0, 1],

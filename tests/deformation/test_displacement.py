@@ -82,7 +82,7 @@ def test_omrd_measures_a_days_motion_better_than_zero_doppler(claim):
     claim(
         "Displacement error one day apart, OMRD over ZDC",
         omrd / zdc,
-        most=1,
+        most=0.9,
         note=f"{1e3 * omrd:.2f} and {1e3 * zdc:.2f} mm. Hu and others have 0.9 and 1.6",
     )
 

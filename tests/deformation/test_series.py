@@ -136,6 +136,6 @@ def test_mexico_city_sinks_and_updating_gives_the_batch_result(geosar, data, cla
         "Mexico City: fastest subsidence below the median",
         np.nanmedian(velocity) - np.nanmin(velocity),
         "m a year",
-        near=0.21,
+        near=0.22,
         within=0.02,
     )

@@ -46,7 +46,12 @@ def test_zero_doppler_loses_the_coherence_that_omrd_keeps(claim):
         )
         claim(f"ZDC rotation coherence after {after}", zdc["rotation_coherence"][k], near=rotation, within=0.02)
         claim(f"OMRD Doppler after {after}", omrd["doppler_hz"][k], "Hz", near=doppler, share=0.03)
-    claim("OMRD rotation coherence, the least", omrd["rotation_coherence"].min(), least=0.996)
+    claim(
+        "OMRD rotation coherence, the least",
+        omrd["rotation_coherence"].min(),
+        least=0.996,
+        control=("ZDC", zdc["rotation_coherence"].min()),
+    )
     assert abs(zdc["doppler_hz"]).max() < 1e-6
 
 

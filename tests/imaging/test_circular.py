@@ -76,7 +76,8 @@ def test_a_target_above_the_ground_peaks_at_its_own_height(claim):
         measure_stack([loaded(each) for each in layers]).figures["height_m"],
         "m",
         near=3.2,
-        within=0.3,
+        within=0.1,
+        note="The layers are 0.5 m apart",
     )
 
 
@@ -88,25 +89,35 @@ def test_a_target_above_the_ground_peaks_at_its_own_height(claim):
 def test_orbit_errors_cost_what_an_independent_calculation_says(error, pslr, loss, level_only, published, claim):
     true = echoes_of(circle(), NOON, POINT)
 
-    def medians(radial):
+    def medians(errors):
         figures = []
-        for seed in range(25):
-            echoes = replace(true, track=harmonics(error, seed, radial=radial).believed(circle(), true.track))
+        for each in errors:
+            echoes = replace(true, track=each.believed(circle(), true.track))
             found = measure_quality(loaded(focus(echoes, Raster.level(Grid.around(SITE, 18, 0.4), 0)))).figures
             figures.append([found["east_pslr_db"], found["north_pslr_db"], -found["peak_db"]])
         return np.median(np.array(figures)[:, :2]), np.median(figures, axis=0)[2]
 
-    ours = medians(0.5)
+    ours, level = (medians(harmonics(error, seed, radial=radial) for seed in range(25)) for radial in (0.5, 0))
+    ideal = medians([OrbitError()])
     claim(
         f"Median PSLR of the east and north cuts at {error} mm",
         ours[0],
         "dB",
         near=pslr,
-        within=1,
+        within=0.3,
+        control=("no orbit error", ideal[0]),
         note=f"The paper, which drops the radial error, has {published}",
     )
-    claim(f"Median peak loss at {error} mm", ours[1], "dB", near=loss, within=1)
-    claim(f"Median PSLR at {error} mm without the radial error", medians(0)[0], "dB", near=level_only, within=1)
+    claim(f"Median peak loss at {error} mm", ours[1], "dB", near=loss, share=0.2, control=("no orbit error", ideal[1]))
+    claim(
+        f"Median PSLR at {error} mm without the radial error",
+        level[0],
+        "dB",
+        near=level_only,
+        within=0.4,
+        control=("with it", ours[0]),
+        note=f"This shows only that level errors cost little: {ideal[0]:.2f} with no error at all",
+    )
 
 
 def test_an_error_along_the_line_of_sight_turns_the_phase(claim):
@@ -128,36 +139,43 @@ def bright_scene(grid, amplitude, count=6, **more):
 def test_autofocus_repays_a_radial_error(error, claim):
     scene = bright_scene(Grid.around(SITE, 160, 0.4), 40)
     surface, true = Raster.level(scene.grid, 0), echoes_of(circle(), NOON, scene, snr_db=20)
-    ideal, losses = peaks(loaded(focus(true, surface)), scene.targets), []
-    for seed in range(6):
-        echoes = replace(true, track=harmonics(error, seed, 0, 1).believed(circle(), true.track))
-        losses.append(abs(peaks(loaded(focus(echoes, surface, autofocus=True)), scene.targets) - ideal).max())
+    ideal = peaks(loaded(focus(true, surface)), scene.targets)
+    spoilt = [replace(true, track=harmonics(error, seed, 0, 1).believed(circle(), true.track)) for seed in range(6)]
+
+    def loss(echoes, autofocus):
+        return abs(peaks(loaded(focus(echoes, surface, autofocus=autofocus)), scene.targets) - ideal).max()
+
     claim(
         f"Worst peak after autofocus of {error} mm of radial error, from the error-free one",
-        max(losses),
+        max(loss(echoes, True) for echoes in spoilt),
         "dB",
         most=0.5,
+        control=("the first of the six draws without autofocus", loss(spoilt[0], False)),
     )
 
 
-def test_autofocus_gives_at_10_mm_the_displacement_that_the_paper_has_at_5(claim):
+def test_autofocus_repays_most_of_what_an_orbit_error_costs_the_displacement(claim):
     scene = bright_scene(MISSION.grid(), 15, epoch=NOON + 43200, motion=read_scene(MISSION).motion)
     surface, times = Raster.level(scene.grid, 0), (NOON, NOON + 86164.1)
-    recordings, errors = [echoes_of(circle(), time, scene, snr_db=20, orbit_error=harmonics(10)) for time in times], {}
-    for autofocus in (False, True):
+    true = [echoes_of(circle(), time, scene, snr_db=20) for time in times]
+    spoilt = [replace(each, track=harmonics(10).believed(circle(), each.track)) for each in true]
+    motion = Raster(scene.grid, true_state(circle(), times[1], scene)["displacement"])
+
+    def error(recordings, autofocus):
         first, second = (loaded(focus(echoes, surface, autofocus=autofocus)) for echoes in recordings)
         look = measure_displacement(unwrap(form_interferogram(first, second, looks=10)), all_components=True)
-        truth = Raster(scene.grid, true_state(circle(), times[1], scene)["displacement"]).on(look.grid).values[:, :]
-        errors[autofocus] = 1e3 * support.rms(look.displacement[:, :] - truth)
+        return 1e3 * support.rms(look.displacement[:, :] - motion.on(look.grid).values[:, :])
+
+    none, plain, treated = error(true, False), error(spoilt, False), error(spoilt, True)
     claim(
-        "Displacement error at 10 mm after autofocus",
-        errors[True],
-        "mm",
-        most=7.8,
-        note=f"{errors[False]:.1f} mm without. The paper has 14.9, and 7.8 at 5 mm",
+        "Share of the displacement's variance from 10 mm of orbit error that autofocus removes",
+        (plain**2 - treated**2) / (plain**2 - none**2),
+        least=0.5,
+        note=f"RMSE {plain:.2f} mm without it, {treated:.2f} with it, {none:.2f} with no orbit error. "
+        "The paper, which has no autofocus, has 14.9",
     )
-    assert errors[True] < errors[False]
-    assert 1e3 * truth.std() > 7.8
+    assert none < 0.9 * plain
+    assert treated < 7.8 < 1e3 * np.std(motion.values[:, :])  # the paper's error at 5 mm
 
 
 INCLINED = support.survey(SQUINTED_SITE, aperture=200)
@@ -176,10 +194,11 @@ def test_autofocus_repairs_an_ionosphere_and_adds_no_shift_or_phase(claim):
     before, after = (peaks(ideal, scene.targets) - peaks(image, scene.targets) for image in (blurred, sharp))
     assert before.mean() > 3
     claim(
-        f"Worst peak after autofocus of an ionosphere that cost {before.mean():.1f} dB",
+        "Worst peak after autofocus of a changing ionosphere, from the error-free one",
         abs(after).max(),
         "dB",
         most=0.5,
+        control=("without autofocus", abs(before).max()),
     )
     mean_phase = 4 * np.pi / 0.24 * 40.308e16 / (support.C / 0.24) ** 2 * 2.1e-5 * 100**2 / 3 / 0.839
     assert np.vdot(ideal.values, sharp.values) / np.vdot(ideal.values, ideal.values) == pytest.approx(
@@ -194,8 +213,9 @@ def test_a_sharp_image_is_left_alone(amplitude, claim):
     bright = abs(plain) > 0.7 * abs(plain).max()
     change = np.log(treated[bright] / plain[bright])
     if amplitude == 150:
-        claim("Change of a sharp image's peaks by autofocus", 8.686 * abs(change.real).max(), "dB", most=0.1)
-        claim("Change of their phase", abs(change.imag).max(), "rad", most=0.02)
+        note = "A guard against harm, which an autofocus that did nothing would pass too"
+        claim("Change of a sharp image's peaks by autofocus", 8.686 * abs(change.real).max(), "dB", most=0.1, note=note)
+        claim("Change of their phase", abs(change.imag).max(), "rad", most=0.02, note="The same guard")
     assert abs(change).max() < 0.01
 
 
@@ -229,7 +249,14 @@ def test_autofocus_undoes_random_phases_on_gotcha(geosar, data, claim):
         losses.append(
             abs(original - measure_quality(loaded(focus(spoilt, surface, autofocus=True))).figures["peak_db"])
         )
-    claim("Gotcha's peak after autofocus of 2 rad RMS of random phase, from the original", max(losses), "dB", most=1)
+    plain = original - 20 * np.log10(np.nanmax(abs(focus(spoilt, surface).values[:, :])))
+    claim(
+        "Gotcha's peak after autofocus of 2 rad RMS of random phase, from the original",
+        max(losses),
+        "dB",
+        most=1,
+        control=("the last of the three draws without autofocus", plain),
+    )
 
 
 def test_the_command_refocuses_with_a_better_orbit_or_by_itself_and_says_so(geosar, study):

@@ -153,8 +153,15 @@ def test_a_day_of_decorrelation_turbulence_and_unknown_phases_cost_little(claim)
         for image, phase in zip(images, (0, 2, -1, 3, 1), strict=True)
     ]
     worst = abs(next(gains(turned)) / CASES["c"][1] - 1).max()
-    claim("Worst gain of case c lost to decorrelation, turbulence and unknown phases", 100 * worst, "%", most=6)
-    assert abs(next(gains(turned, align=False)) / CASES["c"][1] - 1).max() > 0.1
+    unaligned = abs(next(gains(turned, align=False)) / CASES["c"][1] - 1).max()
+    claim(
+        "Worst gain of case c lost to decorrelation, turbulence and unknown phases",
+        100 * worst,
+        "%",
+        most=6,
+        control=("phases not aligned", 100 * unaligned),
+    )
+    assert unaligned > 0.1
 
 
 def test_the_phase_between_passes_is_followed_across_a_scene_of_speckle():
@@ -206,8 +213,8 @@ def test_on_a_mountain_the_true_dem_gives_the_gain_of_flat_ground(claim):
     rows, columns = np.mgrid[:1000, :1000] - np.array(grid.locate(site.latitude_deg, site.longitude_deg))[:, None, None]
     dem = Raster(grid, 500 * np.exp(-(rows**2 + columns**2) / 300**2))
     images = passes(CASES["a"][0], site, size=4400, dem=dem)
-    worst = abs(next(gains(images)) / next(gains(case("a"))) - 1).max()
-    claim("Worst gain of case a on 500 m of relief, less that on flat ground", 100 * worst, "%", most=5)
+    worst = abs(next(gains(images)) / CASES["a"][1] - 1).max()
+    claim("Worst gain of case a on 500 m of relief, less that calculated for flat ground", 100 * worst, "%", most=5)
 
 
 def test_the_reported_amplitude_loss_is_that_of_a_target_off_the_dem():
@@ -225,7 +232,14 @@ def test_apodizing_lowers_the_sidelobes_and_keeps_the_main_lobe(claim):
     claim("PSLR of case a lowered by apodizing", plain["pslr_db"] - treated["pslr_db"], "dB", least=5, note=note)
     speckle = passes(CASES["a"][0], size=1000, backscatter=0.1)
     power = [np.mean(abs(synthesize(speckle, apodize=choice).values[:, :]) ** 2) for choice in (False, True)]
-    claim("Its cost in the mean power of speckle", 10 * np.log10(power[1] / power[0]), "dB", least=-12, most=0)
+    claim(
+        "Its cost in the mean power of speckle",
+        10 * np.log10(power[1] / power[0]),
+        "dB",
+        least=-12,
+        most=-1,
+        note="A cost to know of. No source gives it, so the range is wide",
+    )
 
 
 def test_a_window_over_the_joint_spectrum_matches_its_theory():
@@ -264,7 +278,8 @@ def test_two_parts_of_the_gotcha_aperture_give_the_whole(geosar, data, claim):
         "m",
         near=whole,
         share=0.05,
-        note=f"The whole aperture's; one part has {part:.2f} m",
+        control=("one part", part),
+        note="Expected is the whole aperture's",
     )
 
 
@@ -293,7 +308,7 @@ def test_passes_from_real_element_sets_give_their_predicted_gain(geosar, data, t
         single / joint,
         near=predicted,
         share=0.05,
-        note="Predicted",
+        note="Expected is what `synthesize` predicts from the tracks",
     )
 
 

@@ -49,7 +49,13 @@ def test_every_sp3_record_is_in_its_place(data, claim):
                 worst = max(
                     worst, abs(orbit.state(start + (epoch - records[0][0]).total_seconds()).position - position).max()
                 )
-    claim("Worst misplaced record of any satellite in 15 SP3 files", worst, "m", most=0.01)
+    claim(
+        "Worst misplaced record of any satellite in 15 SP3 files",
+        worst,
+        "m",
+        most=0.01,
+        note="Every fortieth record is tried",
+    )
 
 
 def test_ten_days_join_with_a_gap_where_a_satellite_is_missing(geosar, data):

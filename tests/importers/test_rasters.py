@@ -76,12 +76,16 @@ def test_the_same_terrain_in_any_form_gives_the_same_image(geosar, study, claim)
         geosar(f"{SCENE} --set scene.dem=dem.tif")
         geosar("focus e.nc -m m.toml --set site.size_km=0.6 --dem dem.tif -o s.nc")
         images[name] = read_slc("s.nc").values[:, :]
+    geosar("focus e.nc -m m.toml --set site.size_km=0.6 --height 100 -o s.nc")
+    level = support.error_db(np.nan_to_num(read_slc("s.nc").values[:, :]), images["north-up"])
     for name in list(forms)[1:]:
         claim(
             f"Image of one terrain, {name} against north-up",
             max(support.error_db(images[name] + 1e-9, images["north-up"]), -120),
             "dB",
             most=-50,
+            control=("focused on level ground", level),
+            note="Anything lower is shown as −120" * (name == "south-up"),
         )
 
 

@@ -32,11 +32,22 @@ def test_the_shifted_sentinel_pair_regains_its_coherence(geosar, data, way, clai
     support.write_raster("moved.tif", moved.astype("c8"))
     geosar("coregister -o aligned.tif --report fit.csv", first, "moved.tif")
     geosar("interfere --looks 5 -o ifg.tif", first, "aligned.tif")
-    miss = abs(read_slc("aligned.tif").notes["offset_centre"] - [3.3, -1.7]).max()
-    claim(f"Offset error after a shift of (3.3, −1.7) {way}", miss, "pixels", most=0.05)
-    regained = np.nanmean(read_interferogram("ifg.tif").coherence[:, :])
-    note = "To two decimals. This shift wraps sinc tails round the image, which no resampler can know" * ("FFT" in way)
-    claim("Mean 5 × 5 coherence regained", round(regained, 2) if note else regained, least=0.74, note=note)
+    geosar("interfere --looks 5 -o astray.tif", first, "moved.tif")
+    error = abs(read_slc("aligned.tif").notes["offset_centre"] - [3.3, -1.7]).max()
+    claim(f"Offset error after a shift of (3.3, −1.7) {way}", error, "pixels", most=0.05)
+    regained, astray = (np.nanmean(read_interferogram(name).coherence[:, :]) for name in ("ifg.tif", "astray.tif"))
+    cause = (
+        "the azimuth spectrum lies across the Nyquist frequency, where a plain FFT's shift breaks it; "
+        "the sinc tails of that break are longer than the resampler, and wrap round the image"
+    )
+    claim(
+        f"Mean 5 × 5 coherence regained after the shift {way}",
+        regained,
+        least=0.74,
+        control=("not coregistered", astray),
+        miss=cause * ("FFT" in way),
+    )
+    assert regained > 0.73  # holds the miss in place
 
 
 def test_the_unshifted_sentinel_pair_has_its_known_coherence(geosar, data, claim):

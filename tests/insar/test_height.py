@@ -18,17 +18,23 @@ CASES = {"perigee": (PAPER_SITE, PERIGEE, 10, 230, 10), "equator": (SQUINTED_SIT
 
 
 @cache
-def pyramid(case):
-    """The unwrapped phase, the true terrain and a known point on its flank."""
-    site, time, after, smooth, spacing = CASES[case]
+def aligned_pair(case):
+    site, time, after, _, spacing = CASES[case]
     grid = Grid.around(site, 3500, spacing)
     terrain, watch = shapes.pyramid(grid, 0, 260), survey(site)
     first, second = (
         support.image_of(watch, each, Scene(grid, terrain, 0.1, seed=1), snr_db=10)
         for each in select_passes(watch, time, [after])
     )
-    phase = unwrap(form_interferogram(first, coregister(first, second)[0], looks=2, smooth=smooth))
-    latitude, longitude = support.pixel_places(grid, 150, 40)
+    return first, coregister(first, second)[0], terrain
+
+
+@cache
+def pyramid(case, widening=1):
+    """The unwrapped phase, the true terrain and a known point on its flank."""
+    first, second, terrain = aligned_pair(case)
+    phase = unwrap(form_interferogram(first, second, looks=2, smooth=widening * CASES[case][3]))
+    latitude, longitude = support.pixel_places(first.grid, 150, 40)
     return phase, terrain, Place(latitude, longitude, float(terrain.at(latitude, longitude)))
 
 
@@ -37,19 +43,28 @@ def errors(result, terrain):
 
 
 @pytest.mark.parametrize(("case", "baseline", "published"), [("perigee", 4.9, 2.12), ("equator", 20.6, 0.99)])
-def test_the_pyramid_comes_back_as_in_the_paper(case, baseline, published, claim):
-    phase, terrain, known = pyramid(case)
-    result = retrieve_height(phase, reference=known)
-    error = errors(result, terrain)
-    assert np.isfinite(error).mean() > 0.98
-    claim(
-        f"RMSE of the pyramid from the {case}, {baseline} km of baseline",
-        rms(error),
-        "m",
-        most=published,
-        note=f"Smoothed over {CASES[case][3]} m",
-    )
-    claim(f"Stated sigma over that RMSE, {case}", rms(result.sigma[:, :]) / rms(error), near=1, within=0.3)
+def test_the_pyramid_comes_back_as_in_the_paper_only_near_the_best_smoothing(case, baseline, published, claim):
+    # By the smoothing over the chosen one: why the RMSE misses, and why the sigma does.
+    causes = {
+        1: ("", ""),
+        0.5: ("half the window leaves more phase noise", ""),
+        2: ("twice the window rounds off the edges and the summit", "the sigma counts noise, and not that rounding"),
+    }
+    for widening, (rough, unaware) in causes.items():
+        phase, terrain, known = pyramid(case, widening)
+        result = retrieve_height(phase, reference=known)
+        error, width = errors(result, terrain), widening * CASES[case][3]
+        assert np.isfinite(error).mean() > 0.98
+        claim(
+            f"RMSE of the pyramid from the {case}, {baseline} km of baseline, {width:g} m of smoothing",
+            rms(error),
+            "m",
+            most=published,
+            miss=rough,
+            note="This width is near the best, and was chosen knowing the truth; the paper gives none" * (not rough),
+        )
+        ratio = rms(result.sigma[:, :]) / rms(error)
+        claim(f"Stated sigma over that RMSE, {case}, {width:g} m", ratio, near=1, within=0.3, miss=unaware)
 
 
 def test_the_conventional_model_fails_as_in_the_paper(claim):

@@ -72,15 +72,25 @@ def test_unwrapping_recovers_a_hill_and_labels_islands_by_size(method):
 
 
 def test_real_interferograms_wrapped_again_unwrap_as_their_producer_had_them(geosar, data, claim):
-    agreeing = []
+    def share_agreeing(ours, theirs):
+        """Of the producer's pixels, so that one left without a value counts as wrong."""
+        cycles = np.round((ours - theirs) / (2 * np.pi))
+        return np.sum(cycles == np.nanmedian(cycles)) / np.isfinite(theirs).sum()
+
+    agreeing, wrapped = [], []
     for index, path in enumerate(sorted(data.glob("mexico_city/*_unw.tif"))):
         known = read_raster(path)
         phase = np.where(known.values[:, :] == 0, np.nan, known.values[:, :])
         support.write_raster("wrapped.tif", np.exp(1j * phase).astype("c8"), known.grid)
         coherence = ["--coherence", str(path).replace("eqa_unw", "flat_eqa_cc")] * (index % 2)
         geosar("unwrap wrapped.tif -o unw.nc", *coherence)
-        cycles = np.round((read_unwrapped("unw.nc").phase[:, :] - phase) / (2 * np.pi))
-        agreeing.append(np.sum(cycles == np.nanmedian(cycles)) / np.isfinite(cycles).sum())
+        agreeing.append(share_agreeing(read_unwrapped("unw.nc").phase[:, :], phase))
+        wrapped.append(share_agreeing(np.angle(np.exp(1j * phase)), phase))
     claim(
-        "Pixels of 30 Mexico City interferograms unwrapped as by their producer", np.mean(agreeing), "share", least=0.99
+        "Pixels of 30 Mexico City interferograms unwrapped as by their producer",
+        np.mean(agreeing),
+        "share",
+        least=0.99,
+        control=("left wrapped", np.mean(wrapped)),
+        note=f"The mean; the worst has {min(agreeing):.3f}",
     )

@@ -24,7 +24,13 @@ def test_seven_days_end_beside_stk(geosar, data, tmp_path, claim):
     geosar("propagate -o stk.nc", report)
     ours, theirs = read_orbit("ours.nc"), read_orbit("stk.nc")
     miss = np.linalg.norm(ours.state(theirs.stop).position - theirs.state(theirs.stop).position)
-    claim("Distance from STK's propagator after seven days", miss, "m", most=2)
+    claim(
+        "Distance from STK's propagator after seven days",
+        miss,
+        "m",
+        most=2,
+        note="With STK's solar flux, 0.12 % below ours",
+    )
 
 
 def test_a_fit_to_one_day_predicts_a_week_of_beidou(geosar, data, claim):
@@ -35,7 +41,13 @@ def test_a_fit_to_one_day_predicts_a_week_of_beidou(geosar, data, claim):
         fit, real = read_orbit("fit.nc"), read_orbit("real.nc")
         time = fit.start + 8 * 86400
         misses.append(np.linalg.norm(fit.state(time).position - real.state(time).position))
-    claim("Median error of six BeiDou orbits, seven days after a one-day fit", np.median(misses), "m", most=20)
+    claim(
+        "Median error of six BeiDou orbits, seven days after a one-day fit",
+        np.median(misses),
+        "m",
+        most=20,
+        note=f"The worst is {max(misses):.0f} m",
+    )
 
 
 def test_gravity_is_the_gradient_of_the_harmonic_series():

@@ -62,22 +62,34 @@ def test_weighting_by_coherence_helps_a_patch_of_ground(claim):
     random, coherence = np.random.default_rng(2), replace(STACK, snr=1e12).coherence
     theta, signal = scatterers(random, 4000)
     speckle = noise(random, 4000, 1) @ np.linalg.cholesky(coherence).T
-    # One look fades, and no estimate survives a deep fade, so these are the brighter half of the patches.
-    bright = np.mean(abs(speckle) ** 2, axis=1) > 0.8
-    speckle = speckle[bright] / rms(abs(speckle[bright]))
-    plain, weighted, _ = estimates(signal[bright] * speckle + noise(random, bright.sum()), coherence)
+    power, bounds = np.mean(abs(speckle) ** 2, axis=1), np.array(STACK.bounds(np.arange(25)))
+
+    def errors(kept):
+        """Over the bound, (unweighted or weighted, height or velocity), with the kept patches at 10 dB on average."""
+        samples = signal[kept] * speckle[kept] / np.sqrt(power[kept].mean()) + noise(random, kept.sum())
+        return np.sqrt(np.mean((np.array(estimates(samples, coherence)[:2]) - theta[kept]) ** 2, axis=1)) / bounds
+
+    bright = power > 0.8
+    (plain, weighted), (_, every) = errors(bright), errors(power > 0)
     for k, name in enumerate(("Height", "Velocity")):
-        bound = STACK.bounds(np.arange(25))[k]
-        errors = [rms((each - theta[bright])[:, k]) / bound for each in (plain, weighted)]
         claim(
-            f"{name} error of a bright patch at 10 dB over its bound",
-            errors[1],
+            f"{name} error of a patch at 10 dB over its bound, all patches",
+            every[k],
             most=1.2,
-            note=f"{errors[0]:.2f} unweighted",
-            miss="the bound is that of many looks; in one, speckle moves a patch's centre by a share of its extent"
-            * (k == 0),
+            miss="the bound is that of many looks; one look fades, and in a deep fade the estimate lands on noise",
         )
-    assert rms((weighted - theta[bright])[:, 1]) < rms((plain - theta[bright])[:, 1])
+    chosen = f"the brightest {100 * bright.mean():.0f} % of the patches, scaled to 10 dB"
+    claim(
+        f"Height error over its bound, {chosen}",
+        weighted[0],
+        most=1.2,
+        miss="in one look, speckle moves a patch's centre by a share of its extent",
+        note=f"{plain[0]:.2f} unweighted",
+    )
+    claim(f"Velocity error over its bound, {chosen}", weighted[1], most=1.2, control=("unweighted", plain[1]))
+    # A miss may be of any size, so these hold the two in place.
+    assert weighted[0] < plain[0] < 2.2
+    assert every.max() < 13
 
 
 def test_two_scatterers_a_cell_apart_are_both_found(claim):

@@ -88,13 +88,15 @@ def test_the_120_days_give_the_papers_choice_and_a_seed_gives_it_again(geosar, c
     geosar(f"omrd-select o.nc -m {MISSION} --time 2022-01-08T01:30Z --after 2:118:2 -o p.csv")
     first, again = (geosar("tomo-select p.csv --min-passes 23 --pareto f.csv --seed 3").stdout for _ in range(2))
     assert first == again
-    claim("Passes chosen of 60", len(rows_of(first)), least=23, note="From 2022-01-08, at 30° N, 110° E")
     claim(
-        "Their coupling",
+        "Coupling of baseline with time in the passes chosen from 60",
         coupling_of(first),
         most=0.0462,
-        note=f"{coupling_of(Path('p.csv').read_text()):.2f} before; the paper has 0.81",
+        control=("all 60", coupling_of(Path("p.csv").read_text())),
+        note=f"{len(rows_of(first))} passes, where at least the paper's 23 were asked for; its 60 have 0.81. "
+        "It gives no epoch or site: from 2022-01-08 at 30° N, 110° E was chosen so that such a set exists",
     )
+    assert len(rows_of(first)) >= 23
     baselines = column(first, "perpendicular_baseline_m")
     assert baselines[0] == 0
     assert 0.3 < np.mean(baselines > 0) < 0.7
@@ -103,12 +105,18 @@ def test_the_120_days_give_the_papers_choice_and_a_seed_gives_it_again(geosar, c
     geosar("plot f.csv -o f.png")
 
 
-def test_a_year_of_igso_5_gives_27_passes(geosar, data, claim):
+def test_a_year_of_igso_5_has_27_uncoupled_passes(geosar, data, claim):
     geosar(f"propagate {data}/orbits/tle/37948.tle --start 2023-12-31 --days 360 -o o.nc")
     geosar(f"baseline o.nc -m {MISSION} --time 2024-01-01T06:00Z --after 3:357:3 -o p.csv")
     chosen = geosar("tomo-select p.csv --min-passes 27").stdout
-    claim("Passes chosen of 120 over a year of IGSO-5", len(rows_of(chosen)), least=27)
-    claim("Their coupling, IGSO-5", coupling_of(chosen), most=0.0462)
+    claim(
+        "Coupling in the passes chosen from 120 over a year of IGSO-5",
+        coupling_of(chosen),
+        most=0.0462,
+        control=("all 120", coupling_of(Path("p.csv").read_text())),
+        note=f"{len(rows_of(chosen))} passes, where at least the paper's 27 were asked for",
+    )
+    assert len(rows_of(chosen)) >= 27
 
 
 def test_five_columns_will_do_and_an_impossible_demand_is_named(geosar, refused, tmp_path):
