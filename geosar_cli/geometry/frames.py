@@ -40,9 +40,7 @@ def common_frame(grids: Sequence[Grid], mend: str, names: Sequence[str] = ()) ->
     if any(window != shared for window in windows):
         rows, columns = extent(shared)
         share = rows * columns / max(math.prod(grid.shape) for grid in grids)
-        warn(
-            f"the frames differ, so the result covers their overlap: {columns} × {rows} pixels, {share:.0%} of the largest"
-        )
+        warn(f"the frames differ, so only their overlap is used: {columns} × {rows} pixels, {share:.0%} of the largest")
     return grids[0] if shared == windows[0] else grids[0].cropped(shared)
 
 
