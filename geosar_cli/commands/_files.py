@@ -11,6 +11,7 @@ import click
 
 from geosar_cli.commands._types import Named
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats.addresses import address_of
 from geosar_cli.formats.staging import Staged
 
 R = TypeVar("R")
@@ -36,9 +37,9 @@ class Inputs:
         path = Path(value.name)
         if value.name == "-" or path.is_fifo() or path.is_char_device():
             path = self._spool(value.name)
-        elif not path.exists():
+        if (address := address_of(path)) is None:
             raise GeosarError("no such file", path)
-        self.paths.append(path)
+        self.paths.append(address.file)
         return self._mission(path) if value.is_mission else path
 
     def _mission(self, path: Path) -> Any:

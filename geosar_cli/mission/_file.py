@@ -15,6 +15,7 @@ import msgspec
 import numpy as np
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats.addresses import Address, address_of
 from geosar_cli.formats.text import printable
 from geosar_cli.geometry.earth import Place
 from geosar_cli.geometry.passes import Survey
@@ -117,12 +118,11 @@ class Mission:
     def _file(self, name: str) -> Path:
         """A path as the file gives it, with either kind of slash."""
         path = self._directory / Path(name).expanduser()
-        if not path.exists() and (other := self._directory / name.replace("\\", "/")).exists():
-            return other
-        if not path.exists():
-            hint = "; in double quotes a backslash must be doubled" if printable(name) != name else ""
-            raise GeosarError(f"names {name!r}, but there is no {path}{hint}", self.path)
-        return path
+        for spelling in (name, name.replace("\\", "/")):
+            if address := address_of(Path(spelling).expanduser(), self._directory):
+                return address.file if address == Address(address.file) else address.spelled()
+        hint = "; in double quotes a backslash must be doubled" if printable(name) != name else ""
+        raise GeosarError(f"names {name!r}, but there is no {path}{hint}", self.path)
 
     def _section(self, name: str, kind: type[S]) -> S:
         """A section's checked keys. One that has no required key may be absent."""
@@ -194,8 +194,12 @@ def _changed(tables: dict[str, dict[str, Any]], changes: Iterable[str]) -> dict[
         except tomllib.TOMLDecodeError:
             value = text
         is_file = isinstance(value, str) and key in schema.FILE_KEYS
-        tables.setdefault(section, {})[key] = str(Path(value).expanduser().absolute()) if is_file else value
+        tables.setdefault(section, {})[key] = str(_anchored(Path(value).expanduser())) if is_file else value
     return tables
+
+
+def _anchored(path: Path) -> Path:
+    return (address_of(path) or Address(path)).spelled()
 
 
 def _checked(tables: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
