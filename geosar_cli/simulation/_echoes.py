@@ -20,21 +20,15 @@ from geosar_cli.geometry.grid import outline
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.radar_data import Echoes
 from geosar_cli.geometry.raster import Raster
-from geosar_cli.geometry.track import Track
 from geosar_cli.geometry.view import SHORT_APERTURES
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.capacity import memory_budget
-from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import tiled
 from geosar_cli.runtime.workers import worker_count
-from geosar_cli.simulation._ground import Ground
+from geosar_cli.simulation._ground import Ground, scatterer_spacing
 from geosar_cli.simulation._recorder import Recorder
 from geosar_cli.simulation.scene import Scene
 from geosar_cli.simulation.schedule import Recording, schedule
-
-# Scatterers in a resolution cell, below which it warns. Empirical: with fewer, the image is separate points more
-# than it is speckle, and its amplitude is no longer Rayleigh.
-_FEWEST_IN_CELL = 0.7
 
 
 def simulate(
@@ -62,19 +56,14 @@ def simulate(
     for field, name in ((scene.terrain, "the DEM"), (scene.backscatter, "the backscatter map")):
         if isinstance(field, Raster):
             field.require_cover(scene.grid, name)
-    ground = Ground(scene, radar.bandwidth)
+    cell_area = _cell_area(survey, time, recording.duration or radar.aperture)
+    ground = Ground(scene, radar.bandwidth, scatterer_spacing(scene, cell_area))
     # The site's own level is held too, so that an image can be focused there without knowing the terrain.
     level = scene.grid.position(*outline(scene.grid, 7), survey.site.height_m)
     bounds = np.vstack([ground.bounds(), level, scene.targets.position])
     track, sample_rate, samples = schedule(survey, time, recording, bounds)
     chirp_rate = radar.bandwidth / recording.pulse_duration if recording.pulse_duration else 0.0
 
-    cell_area = _cell_area(survey, track)
-    if scene.backscatter is not None and cell_area < _FEWEST_IN_CELL * ground.spacing**2:
-        warn(
-            f"scatterers {ground.spacing:.3g} m apart are too few for full speckle in a resolution cell of "
-            f"{cell_area:.3g} m²; set a smaller scatterer_spacing_m"
-        )
     noise = 0.0
     if recording.snr_db is not None:
         signal = ground.mean_backscatter * cell_area or float(np.max(abs(scene.targets.amplitude), initial=0)) ** 2
@@ -100,12 +89,11 @@ def simulate(
     )
 
 
-def _cell_area(survey: Survey, track: Track) -> float:
+def _cell_area(survey: Survey, time: Instant, duration: float) -> float:
     """Square metres of level ground that add their power to one pixel, when all the pulses are focused.
 
     It is one over the area of the spectrum: that of one aperture, averaged along the track, times the apertures
     in the recording.
     """
-    offsets = np.linspace(track.time[0], track.time[-1], 33) - (track.centre - track.epoch)
-    swept = survey.view(track.centre, offsets).spectrum.area.mean()
-    return float(survey.radar.aperture / (swept * np.ptp(track.time) * len(track) / (len(track) - 1)))
+    swept = survey.view(time, np.linspace(-duration / 2, duration / 2, 33)).spectrum.area.mean()
+    return float(survey.radar.aperture / (swept * duration))

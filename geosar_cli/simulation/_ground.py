@@ -6,31 +6,42 @@ the local incidence, but is zero in shadow.
 
 Nothing else about them depends on the pass, so decorrelation comes from the geometry alone. Their places
 are random because a regular lattice would correlate again at large baselines.
+
+The lattice is fixed to the map, and a cell's random numbers come from the seed and the cell's place on it. So a
+seed and a spacing name one ground, of which a scene of any size is a part. The default spacing is chosen without
+the radar: a point scatterer looks the same to every carrier, bandwidth and direction only if it is the same point.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from affine import Affine
 
 from geosar_cli.geometry.aperture import pixel_axes
-from geosar_cli.geometry.earth import LIGHT_SPEED, local_axes, unit
-from geosar_cli.geometry.grid import outline
+from geosar_cli.geometry.earth import LIGHT_SPEED, Place, local_axes, unit
+from geosar_cli.geometry.grid import Grid, outline, transformer
 from geosar_cli.geometry.paths import columns_of
 from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.runtime import limits
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.jit import kernel
-from geosar_cli.runtime.tiles import Array, Window, extent, inside, square_tile, whole, widened, windows
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array, Shape, Window, extent, inside, square_tile, windows
 from geosar_cli.simulation._random import gaussian, uniform
 from geosar_cli.simulation.scene import Scene, on_grid
 
 _MARGIN_CELLS = 12  # slant resolutions of ground around the grid, so that its edge pixels have neighbours
 _LONGEST_SHADOW = 4096  # lattice steps; bounds the terrain that is read for a tile at grazing incidence
-# The default lattice step at most, in slant resolutions: the ground range resolution at 53° of incidence. A finer
-# one gives fuller speckle, for work that grows as its inverse square.
-_SPACING_CELLS = 1.25
-_SPACING_SLACK = 0.01  # lattice steps, so that the map's scale error does not add a step to each pixel
+# Default spacings are this one, in metres, times a power of two. It serves pixels of 3.85 to 13 m, which suit most
+# geosynchronous radars. A finer one would serve more, for work that grows as its inverse square.
+_STANDARD_SPACING = 5.0
+_WIDEST_STEP, _NARROWEST_STEP = 1.3, 1 / 2.6  # in pixels; not round, so that usual grids are far from a change
+# Scatterers in a resolution cell, below which a given spacing is warned of and the default is halved. The power's
+# standard deviation over its mean, 1 for full speckle, is 1.26 and 1.17 there, and 1.01 with 3.5.
+_FEWEST_GIVEN, _FEWEST_BY_DEFAULT = 0.7, 1.0
+_TRUE_SCALE = 0.05  # share by which a map's unit may differ from a metre on the ground, for the lattice to lie on it
+_MAP_CELLS = 2**31  # along each axis, after which the numbers of cells repeat
 
 
 @dataclass(frozen=True)
@@ -42,21 +53,60 @@ class Scatterers:
     cell: Array
 
 
-class Ground:
-    """A scene's lattice, which divides its pixels evenly, with the height (m) and σ⁰ at each node."""
+def scatterer_spacing(scene: Scene, cell_area: float) -> float:
+    """The lattice's step in metres. It depends on the resolution cell's area, in m², only with a warning."""
+    spacing = scene.scatterer_spacing or _default_spacing(max(scene.grid.spacing()))
+    fewest = _FEWEST_GIVEN if scene.scatterer_spacing else _FEWEST_BY_DEFAULT
+    if scene.backscatter is None or not cell_area < fewest * spacing**2:
+        return spacing
+    sparse = f"scatterers {spacing:.3g} m apart are too few for full speckle in a resolution cell of {cell_area:.3g} m²"
+    if scene.scatterer_spacing:
+        warn(f"{sparse}; set a smaller scatterer_spacing_m")
+        return spacing
+    spacing = _standard_below(math.sqrt(cell_area / fewest))
+    warn(
+        f"{sparse}, so this pass has them {spacing:.3g} m apart, which is another ground than a coarser radar sees; "
+        f"set scatterer_spacing_m = {spacing!r} to give every pass this one"
+    )
+    return spacing
 
-    def __init__(self, scene: Scene, bandwidth: float) -> None:
-        slant_resolution = LIGHT_SPEED / (2 * bandwidth)
-        pixel = max(scene.grid.spacing())
-        factor = math.ceil(pixel / (scene.scatterer_spacing or _SPACING_CELLS * slant_resolution) - _SPACING_SLACK)
-        limits.SCATTERERS.check(
-            math.prod(scene.grid.shape) * factor**2, "the scene", "shrink it or set scatterer_spacing_m"
-        )
-        fine = scene.grid.refined(max(factor, 1))
-        self.spacing = pixel / max(factor, 1)
-        self.lattice = fine.cropped(
-            widened(whole(fine.shape), math.ceil(_MARGIN_CELLS * slant_resolution / self.spacing))
-        )
+
+def _default_spacing(pixel: float) -> float:
+    """The standard spacing, or the nearest of its halves and doubles that suits pixels of that size, in metres."""
+    return min(
+        max(_STANDARD_SPACING, 2 * _standard_below(_NARROWEST_STEP * pixel)), _standard_below(_WIDEST_STEP * pixel)
+    )
+
+
+def _standard_below(length: float) -> float:
+    return _STANDARD_SPACING * 2.0 ** math.floor(math.log2(length / _STANDARD_SPACING))
+
+
+def _lattice(grid: Grid, spacing: float, margin: float) -> tuple[Grid, Shape]:
+    """Nodes over a grid and a `margin` around it, in metres, and the first one's row and column on the whole map.
+
+    The map is the grid's own if its unit is a metre on the ground, and otherwise that of `Grid.around`.
+    """
+    t, crs = grid.transform, grid.crs
+    if not np.allclose(grid.spacing(), (math.hypot(t.b, t.e), math.hypot(t.a, t.d)), rtol=_TRUE_SCALE, atol=0):
+        crs = Grid.around(Place(*map(float, grid.geodetic(*grid.middle))), 1, 1).crs
+    edges = (np.linspace(-0.5, size - 0.5, 9) for size in grid.shape)
+    x, y = transformer(grid.crs, crs).transform(*grid.map_coordinates(*np.meshgrid(*edges)))
+    (top, bottom), (left, right) = (
+        (math.floor((each.min() - margin) / spacing), math.ceil((each.max() + margin) / spacing)) for each in (-y, x)
+    )
+    shape = bottom - top, right - left
+    return Grid(crs, Affine(spacing, 0, left * spacing, 0, -spacing, -top * spacing), shape), (top, left)
+
+
+class Ground:
+    """A scene's part of the map's lattice, with the height (m) and σ⁰ at each node, `spacing` metres apart."""
+
+    def __init__(self, scene: Scene, bandwidth: float, spacing: float) -> None:
+        area = math.prod(scene.grid.shape) * math.prod(scene.grid.spacing())
+        limits.SCATTERERS.check(area / spacing / spacing, "the scene", "shrink it or set scatterer_spacing_m")
+        margin = max(_MARGIN_CELLS * LIGHT_SPEED / (2 * bandwidth), spacing)
+        self.lattice, self._corner = _lattice(scene.grid, spacing, margin)
         self.seed, self._terrain = scene.seed, scene.terrain
         self.height = on_grid(scene.terrain, self.lattice)
         self.backscatter = on_grid(scene.backscatter or 0.0, self.lattice)
@@ -82,11 +132,9 @@ class Ground:
         corners = columns_of(drape(self.lattice, nodes, height)).reshape(3, *height.shape)
         shape = extent(cells)
         points, amplitude, cell = (np.empty((3, *shape)), np.empty(shape, np.complex64), np.empty(shape, np.int64))
-        origin = cells[0].start * self.cells[1] + cells[1].start
+        top, left = ((first + part.start) % _MAP_CELLS for first, part in zip(self._corner, cells, strict=True))
         parallel(
-            lambda rows: _scatter(
-                corners, power, rows.start, rows.stop, origin, self.cells[1], self.seed, points, amplitude, cell
-            ),
+            lambda rows: _scatter(corners, power, rows.start, rows.stop, top, left, self.seed, points, amplitude, cell),
             spans(shape[0], 64),
         )
         found = Scatterers(points.reshape(3, -1), amplitude.ravel(), cell.ravel())
@@ -153,18 +201,18 @@ def _scatter(
     power: Array,
     first: int,
     last: int,
-    origin: int,
-    width: int,
+    top: int,
+    left: int,
     seed: int,
     points: Array,
     amplitude: Array,
     cell: Array,
 ) -> None:
-    """Fill rows of cells. A scatterer's mean power is σ⁰ times the sloping area of its cell."""
+    """Fill rows of cells, from (`top`, `left`) on the map. A scatterer's mean power is σ⁰ times its sloping cell."""
     down, right = np.empty(3), np.empty(3)
     for row in range(first, last):
         for column in range(amplitude.shape[1]):
-            number = origin + row * width + column
+            number = (top + row) % _MAP_CELLS * _MAP_CELLS + (left + column) % _MAP_CELLS
             s, t = uniform(seed, 0, number)
             for k in range(3):
                 a, b = corners[k, row, column], corners[k, row, column + 1]

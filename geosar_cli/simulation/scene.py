@@ -51,7 +51,8 @@ class Scene:
     backscatter : σ⁰ as a ratio, not in decibels, as a map that covers the grid or one value; None for only targets
     targets : point targets; by default none
     seed : fixes the ground, which is the same in every pass, and each pass's atmosphere
-    scatterer_spacing : m at most between the clutter's scatterers; by default 1.25 slant-range resolutions
+    scatterer_spacing : m between the clutter's scatterers; by default 5, or a half or double that suits pixels under
+        3.85 m or over 13 m. Scenes with one seed, one spacing and one CRS have the same ground, whatever the radar
     epoch : from which motion, the targets' velocities and decorrelation count; by default the start of the orbit
     motion : of the ground and the targets on it; None for still ground
     decorrelation : of the clutter with time; None for none
