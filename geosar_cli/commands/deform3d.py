@@ -16,7 +16,12 @@ from geosar_cli.errors import GeosarError
 @click.option(
     "--north", type=NumberOrInput(), help="Fix the north component, in the looks' units: metres, or metres a year."
 )
-@click.option("--north-scale", type=Number(), default=1.0, help="Multiplies --north; 0.001 for millimetres.")
+@click.option(
+    "--north-scale",
+    type=Number(),
+    default=1.0,
+    help="Multiplies --north; 0.001 for millimetres.  [default: by its own unit]",
+)
 @click.option(
     "--grid", type=Input(), metavar="RASTER", help="Solve on the pixels of this raster.  [default: the first look's]"
 )
@@ -30,10 +35,11 @@ def deform3d(
     from geosar_cli.deformation import decompose
     from geosar_cli.formats import write_motion
     from geosar_cli.importers import read_grid, read_look
-    from geosar_cli.importers.terrain import read_raster
+    from geosar_cli.importers.looks import read_north
 
-    fixed = read_raster(north, scale=north_scale) if isinstance(north, Path) else north and north * north_scale
-    motion = decompose([read_look(path) for path in looks], north=fixed, grid=read_grid(grid) if grid else None)
+    opened, scale = [read_look(path) for path in looks], None if north_scale == 1 else north_scale
+    fixed = read_north(north, opened[0].units, scale) if isinstance(north, Path) else north and north * north_scale
+    motion = decompose(opened, north=fixed, grid=read_grid(grid) if grid else None)
     tallies = output.write(write_motion, motion)
     if not tallies["up"].count:
         raise GeosarError("no pixel has enough looks with data, from different directions; check that they overlap")

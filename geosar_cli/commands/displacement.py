@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 @click.option(
     "--mask", type=Input(), metavar="RASTER", help="Not zero where the ground moves, to keep that out of the ramp."
 )
+@click.option("--invert-mask", is_flag=True, help="The mask is zero where the ground moves.")
 @click.option(
     "--gnss",
     type=Input(),
@@ -47,6 +48,7 @@ def displacement(
     radius: float,
     deramp: str,
     mask: Path | None,
+    invert_mask: bool,
     gnss: Path | None,
     all_components: bool,
     output: Output,
@@ -57,15 +59,17 @@ def displacement(
     """
     from geosar_cli.deformation import measure_displacement
     from geosar_cli.formats import read_unwrapped, write_look
+    from geosar_cli.importers import read_mask
     from geosar_cli.importers.stations import read_stations
-    from geosar_cli.importers.terrain import read_raster
 
+    if invert_mask and not mask:
+        raise click.UsageError("--invert-mask needs a --mask.")
     look = measure_displacement(
         read_unwrapped(unwrapped),
         reference=reference,
         radius=radius,
         deramp=deramp,
-        moving=read_raster(mask) if mask else None,
+        moving=read_mask(mask, invert=invert_mask) if mask else None,
         stations=read_stations(gnss) if gnss else None,
         all_components=all_components,
     )

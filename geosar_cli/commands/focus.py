@@ -142,7 +142,9 @@ def _surface(
     else:
         raise click.UsageError("Say where to focus, with --grid or -m.")
     if dem:
-        return read_dem(dem, geoid, covering=pixels).on(pixels)
+        return read_dem(dem, geoid, covering=pixels, site=mission.site() if mission and "site" in mission else None).on(
+            pixels
+        )
     return Raster.level(pixels, height if height is not None else mission.site().height_m if mission else 0.0)
 
 

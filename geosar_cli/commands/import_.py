@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 @click.option(
     "--wavelength", type=_options.positive, help="Of its phase, in metres.  [default: its tag, or Sentinel-1's]"
 )
+@click.option("--invert-mask", is_flag=True, help="Its mask is set on the pixels to leave out.")
 def import_(
     files: tuple[Path, ...],
     site: Place | None,
@@ -37,28 +38,27 @@ def import_(
     sigma: float | None,
     days: float | None,
     wavelength: float | None,
+    invert_mask: bool,
     output: Output,
 ) -> str:
     """Bring in other people's data: phase history as echoes, or a producer's maps.
 
     AFRL Gotcha .mat files, or one NGA CPHD file, become echoes. With --from, a displacement or velocity
     with its geometry becomes a line of sight, and an unwrapped phase an unwrapped interferogram; give the
-    files under their producer's names, or their directory.
+    files under their producer's names, or their directory or archive.
 
     Example: geosar import data_3dsar_pass1_az00*_HH.mat --site 39.78,-84.05,250 -o echoes.nc
     geosar import 087A_04904_121313 --from licsar -o ascending.tif
     """
-    if (site or channel) if producer else (sigma or days or wavelength):
-        raise click.UsageError(
-            "--site and --channel are for phase history; --sigma, --days and --wavelength go with --from."
-        )
+    if (site or channel) if producer else (sigma or days or wavelength or invert_mask):
+        raise click.UsageError("--site and --channel are for phase history; the other options go with --from.")
     if not producer:
         return _import_echoes(files, site, channel, output)
     from geosar_cli.deformation import Look
     from geosar_cli.formats import write_look, write_unwrapped
     from geosar_cli.importers import import_product
 
-    product = import_product(files, producer, sigma=sigma, days=days, wavelength=wavelength)
+    product = import_product(files, producer, sigma=sigma, days=days, wavelength=wavelength, invert_mask=invert_mask)
     if not isinstance(product, Look):
         share = output.write(write_unwrapped, product)["phase"].share
         return f"unwrapped phase from {product.times[0]} to {product.times[1]}, on {share:.1%} of the grid"

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geosar_cli.deformation._mask import still_samples
 from geosar_cli.deformation._ramp import DEGREES, Ramp, fit_ramp
 from geosar_cli.deformation.look import LAYERS, Look
 from geosar_cli.errors import GeosarError
@@ -24,7 +25,7 @@ from geosar_cli.geometry.raster import Raster
 from geosar_cli.insar.datum import main_component, read_at, trusted_phase
 from geosar_cli.insar.products import Unwrapped, phase_sigma
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Lazy, Window, central, overlap, square_tile, tiled, whole, widened, windows
+from geosar_cli.runtime.tiles import Array, Window, central, overlap, square_tile, tiled, whole, widened, windows
 
 _MOST_SAMPLES = 100_000  # of still ground for a ramp; bounds the fit's time and memory, and is ample for six unknowns
 _SIGHT_TOLERANCE = 1e-6  # of the interpolated line of sight: a micrometre for each metre of motion
@@ -188,18 +189,12 @@ def _fit_to_still_ground(reader: PhaseReader, moving: Raster | None, degree: int
     """To a lattice of pixels outside the mask, at least a multilook window apart so that they are independent."""
     grid: Grid = reader.unwrapped.grid
     stride = math.ceil(math.sqrt(max(math.prod(grid.shape) / _MOST_SAMPLES, reader.unwrapped.pixels_per_window)))
-    mask = (
-        moving.on(grid).values
-        if moving
-        else Lazy(grid.shape, float, lambda window: np.zeros(np.mgrid[window].shape[1:]))
-    )
-    samples = []
+    mask, samples = (moving or Raster.level(grid, 0)).on(grid).values, []
     for window in windows(grid.shape, (stride * math.ceil(1024 / stride),) * 2):
-        layers = np.array([*np.mgrid[window], *reader.read(window)[:2], np.nan_to_num(mask[window])])[
-            :, ::stride, ::stride
-        ]
-        samples.append(layers[:4, np.isfinite(layers).all(axis=0) & (layers[4] == 0)])
-    rows, columns, motion, variance = np.concatenate(samples, axis=1)
+        layers = np.array([*np.mgrid[window], *reader.read(window)[:2], mask[window]])[:, ::stride, ::stride]
+        samples.append(layers[:, np.isfinite(layers[:4]).all(axis=0)])
+    table = np.concatenate(samples, axis=1)
+    rows, columns, motion, variance = table[:4, still_samples(*table[[0, 1, 2, 4]])] if moving else table[:4]
     # A floor on the variance, so that a few pixels of perfect coherence do not decide alone.
     sigma = np.sqrt(variance + np.median(variance)) if len(rows) else variance
     return fit_ramp(rows, columns, motion, sigma, grid.shape, degree, "pixels of still ground")

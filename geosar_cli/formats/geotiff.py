@@ -1,6 +1,6 @@
 """Rasters through GDAL, opened for lazy reading from any thread or process."""
 
-import threading
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,11 +9,16 @@ from typing import Any
 
 import numpy as np
 import rasterio
-from rasterio.enums import MaskFlags
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterBlockError, RasterioError
 from rasterio.windows import Window as Bounds
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats._handles import Handle
+from geosar_cli.formats._offline import OPTIONS, open_local
+from geosar_cli.formats._replacing import replacing
+from geosar_cli.formats.addresses import Address, address_of
+from geosar_cli.formats.archives import locate
 from geosar_cli.formats.signatures import open_input
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.runtime.capacity import memory_budget, thread_count
@@ -23,7 +28,7 @@ from geosar_cli.runtime.tiles import Array, Lazy, Window
 def environment() -> rasterio.Env:
     """GDAL within the memory budget, writing no side files and reaching no network."""
     cache = int(min(memory_budget() / 16, 2**27))
-    return rasterio.Env(GDAL_CACHEMAX=cache, CPL_VSIL_CURL_ALLOWED_FILENAME="none", GDAL_NUM_THREADS=thread_count())
+    return rasterio.Env(GDAL_CACHEMAX=cache, GDAL_NUM_THREADS=thread_count(), **OPTIONS)
 
 
 @contextmanager
@@ -33,51 +38,82 @@ def without_georeferencing_warning() -> Iterator[None]:
         yield
 
 
+class SubdatasetsError(GeosarError):
+    """A file holds several rasters. `parts` has the name that opens each, by the raster's own short name."""
+
+    def __init__(self, parts: dict[str, str], file: Path) -> None:
+        example = f"{file}#{next(iter(parts))}"
+        super().__init__(f"holds several rasters: {', '.join(parts)}; name one, as in {example}", file)
+        self.parts = parts
+
+
 class Reader:
-    """Any raster that GDAL reads. `grid` is as the file has it, in any orientation."""
+    """Any local raster that GDAL reads, by any of its `addresses`. `grid` is as the file has it, in any orientation."""
 
     def __init__(self, path: Path) -> None:
-        self.path = Path(path)
-        if not self.path.is_dir():
-            open_input(self.path).close()
-        self._lock = threading.Lock()
-        try:
+        self.path, self._address = Path(path), (address_of(path) or Address(Path(path))).spelled()
+        address = locate(self.path)
+        file, self.band = address.file.absolute(), address.band
+        if not file.is_dir():
+            open_input(file).close()
+        # HDF5 spells a subdataset with two slashes, of which a Path keeps one.
+        part = "//" + address.part.lstrip("/") if address.driver == "HDF5" else address.part
+        name = f'{address.driver}:"{file}"' + f":{part}" * bool(part) if address.driver else str(file)
+        self._open(name.replace('"', "") if address.driver.startswith(("GTIFF", "GPKG")) else name, file)
+        if not self.names and (parts := {re.split(r"[:/]", each)[-1]: each for each in self._parts}):
+            if self.band and self.band not in parts:
+                raise GeosarError(f"has no raster {self.band}; it has {', '.join(parts)}", path)
+            if not self.band:
+                raise SubdatasetsError(parts, self.path)
+            self._open(parts[self.band], file)
+            self.band = ""
+        if not self.names:
+            raise GeosarError("holds no raster", path)
+
+    def _open(self, name: str, file: Path) -> None:
+        def opener() -> Any:
             with environment(), without_georeferencing_warning():
-                self._dataset = dataset = rasterio.open(self.path.absolute())
-                self.tags: dict[str, str] = dataset.tags()
+                return open_local(name, file)
+
+        self._handle = Handle(file, opener)
+        try:
+            with self._handle.opened() as dataset, environment(), without_georeferencing_warning():
+                self.driver: str = dataset.driver
+                self.tags: dict[str, str] = dataset.tags(ns="ROI_PAC") | dataset.tags()
                 self.crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
                 self.transform, self.shape = dataset.transform, dataset.shape
+                self._parts = [each for key, each in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
+                self.band_tags: list[dict[str, str]] = [dataset.tags(band) for band in dataset.indexes]
+                self.names = [
+                    text or tags.get("NETCDF_VARNAME") or f"band_{k}"
+                    for k, (text, tags) in enumerate(zip(dataset.descriptions, self.band_tags, strict=True), 1)
+                ]
+                self.units = [unit or "" for unit in dataset.units]
+                self.alphas = [kind == ColorInterp.alpha for kind in dataset.colorinterp]
+                self.storage = list(zip(dataset.dtypes, dataset.scales, dataset.offsets, strict=True))
+                self._voids = list(zip(dataset.mask_flag_enums, dataset.nodatavals, strict=True))
         except (RasterioError, UnicodeError):
-            raise GeosarError("is not a raster that GDAL can read, or is truncated", path) from None
-        if not dataset.count:
-            raise GeosarError("holds several rasters or none; extract one with gdal_translate", path)
-        self.names = [name or f"band_{k}" for k, name in enumerate(dataset.descriptions, 1)]
-        self.units = [unit or "" for unit in dataset.units]
+            raise GeosarError("is not a raster that GDAL can read, or is truncated", self.path) from None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reader, (self.path.absolute(),)
+        return Reader, (self._address,)
 
     @property
     def grid(self) -> Grid:
         return Grid(self.crs, self.transform, self.shape) if self.crs else Grid.unplaced(self.shape)
 
-    def band_tags(self, band: int) -> dict[str, str]:
-        return self._dataset.tags(band)
-
     def lazy(self, band: int) -> Lazy:
         """A band, counted from 1, scaled as the file says and with NaN for no data."""
-        stored = self._dataset.dtypes[band - 1]
+        (stored, scale, offset), (flags, nodata) = self.storage[band - 1], self._voids[band - 1]
         dtype = np.complex64 if stored.startswith("complex") else np.result_type(stored, np.float32)
-        scale, offset = self._dataset.scales[band - 1], self._dataset.offsets[band - 1]
-        flags, nodata = self._dataset.mask_flag_enums[band - 1], self._dataset.nodatavals[band - 1]
         masked = MaskFlags.per_dataset in flags or MaskFlags.alpha in flags
 
         def fetch(window: Window) -> Array:
             bounds = Bounds.from_slices(*window)
             try:
-                with self._lock, environment():
-                    raw = self._dataset.read(band, window=bounds)
-                    blank = self._dataset.read_masks(band, window=bounds) == 0 if masked else None
+                with self._handle.opened() as dataset, environment():
+                    raw = dataset.read(band, window=bounds)
+                    blank = dataset.read_masks(band, window=bounds) == 0 if masked else None
             except RasterioError as error:
                 raise GeosarError(f"is truncated or damaged ({error.__cause__ or error})", self.path) from None
             values = raw.astype(dtype, copy=False)
@@ -96,9 +132,9 @@ def create(path: Path, grid: Grid, count: int, dtype: Any) -> Iterator[Any]:
     """A tiled, compressed GeoTIFF, checked after closing because GDAL lets a full disk pass in silence."""
     place = {"crs": grid.crs, "transform": grid.transform} if grid.crs else {}
     real = np.dtype(dtype).kind == "f"
-    with environment(), without_georeferencing_warning():
+    with environment(), without_georeferencing_warning(), replacing(Path(path).absolute()) as target:
         with rasterio.open(
-            Path(path).absolute(),
+            target,
             "w",
             driver="GTiff",
             height=grid.shape[0],
@@ -115,7 +151,7 @@ def create(path: Path, grid: Grid, count: int, dtype: Any) -> Iterator[Any]:
             **place,
         ) as dataset:
             yield dataset
-        require_whole(path)
+        require_whole(target)
 
 
 def require_whole(path: Path) -> None:

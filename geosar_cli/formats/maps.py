@@ -13,6 +13,7 @@ from pyproj.exceptions import CRSError
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
+from geosar_cli.formats.archives import locate
 from geosar_cli.formats.netcdf import identity, require_product
 from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.geometry.datasets import coordinates_of
@@ -27,10 +28,29 @@ _VARIABLES_TAG = "geosar_variables"
 
 
 @dataclass(frozen=True)
+class Storage:
+    """How a band lies in its file: its own `tags`, its `dtype`, and value = stored × `scale` + `offset`."""
+
+    tags: dict[str, str] = field(default_factory=dict)
+    dtype: str = "float32"
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Source:
+    """GDAL's `driver`, the `transform` that a file has even without a CRS, and each band's storage by its name."""
+
+    driver: str
+    transform: Affine
+    bands: dict[str, Storage]
+
+
+@dataclass(frozen=True)
 class Map:
     """Bands on a grid, with small `variables` beside them.
 
-    `product` is "" for a raster from elsewhere.
+    `product` is "" for a raster from elsewhere, of which `source` says how it is stored.
     """
 
     product: str
@@ -39,6 +59,7 @@ class Map:
     attributes: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     path: Path = Path()
+    source: Source | None = None
 
     def band(self, name: str) -> Sliceable:
         if name not in self.bands:
@@ -107,13 +128,30 @@ def write_map(path: Path, product: Map, history: str = "") -> dict[str, Tally]:
 
 
 def read_map(path: Path, product: str | None = None) -> Map:
-    """A product, or any raster that GDAL reads; north-up unless it is rotated. Bands are read lazily."""
+    """A product, or any raster that GDAL reads, by any of its `addresses`; lazy, and north-up unless rotated."""
     with blame(path):
-        if not Path(path).is_dir() and binary_kind(path) == "NetCDF":
-            reader = netcdf.Reader(path, product)
-            if reader.product:
-                return north_up(_read_netcdf(reader))
+        address = locate(path)
+        if not address.file.is_dir() and not address.driver and binary_kind(address.file) == "NetCDF":
+            try:
+                reader = netcdf.Reader(path, product)
+            except GeosarError:
+                # Plain HDF5 has the same first bytes, and may be more than the NetCDF library can open.
+                if product or address.file.suffix.lower() not in (".h5", ".he5", ".hdf5"):
+                    raise
+            else:
+                if reader.product:
+                    return north_up(_narrowed(_read_netcdf(reader), address.band))
         return north_up(_read_raster(path, product))
+
+
+def _narrowed(found: Map, band: str) -> Map:
+    """With only the band of that name or number, if one is given. It is then a plain raster, and no product."""
+    if not band:
+        return found
+    names = list(found.bands)
+    name = names[int(band) - 1] if band not in names and band.isdecimal() and 0 < int(band) <= len(names) else band
+    found.band(name)
+    return replace(found, product="", bands={name: found.bands[name]})
 
 
 def _write_netcdf(path: Path, product: Map, tiles: Iterator[tuple[str, Window, Array]]) -> None:
@@ -222,18 +260,20 @@ def _read_raster(path: Path, wanted: str | None) -> Map:
         }
     except (ValueError, TypeError, AttributeError):
         raise GeosarError(f"its {_VARIABLES_TAG} tag is damaged") from None
-    bands = {}
-    for index, name in enumerate(reader.names, 1):
-        tags, values = reader.band_tags(index), reader.lazy(index)
+    bands, storage = dict[str, Band](), {}
+    for index, (name, tags) in enumerate(zip(reader.names, reader.band_tags, strict=True), 1):
+        values = reader.lazy(index)
         # A GeoTIFF has one type for all its bands.
         if tags.get("geosar_kind") == "f" and values.dtype.kind == "c":
             values = mapped(values, np.real, np.float32)
         elif tags.get("geosar_kind") == "i":
             values = mapped(values, lambda block: np.nan_to_num(block.real), np.int32)
-        bands[name if name not in bands else f"band_{index}"] = Band(
-            values, reader.units[index - 1], tags.get("long_name", "")
-        )
-    return Map(product, reader.grid, bands, attributes, variables, Path(path))
+        if not (reader.alphas[index - 1] and bands):
+            name = name if name not in bands else f"band_{index}"
+            bands[name] = Band(values, reader.units[index - 1], tags.get("long_name", ""))
+            storage[name] = Storage(tags, *reader.storage[index - 1])
+    source = Source(reader.driver, reader.transform, storage)
+    return _narrowed(Map(product, reader.grid, bands, attributes, variables, Path(path), source), reader.band)
 
 
 def north_up(product: Map) -> Map:

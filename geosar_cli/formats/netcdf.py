@@ -3,7 +3,6 @@
 import os
 import re
 import threading
-import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,11 +11,18 @@ from typing import Any
 # Products are renamed into place when whole, so a lock adds nothing, and it fails on network drives.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
+from contextlib import ExitStack
+from functools import partial
+
 import netCDF4
 import numpy as np
 
 from geosar_cli import __version__
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats._handles import Handle
+from geosar_cli.formats._replacing import replacing
+from geosar_cli.formats.addresses import Address, address_of
+from geosar_cli.formats.archives import locate
 from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.formats.text import printable
 from geosar_cli.runtime.labelled import Variable
@@ -52,43 +58,43 @@ def require_product(attributes: Mapping[str, Any], wanted: str | None, path: Pat
 
 
 class Reader:
-    """An open file, closed when nothing refers to it any more."""
+    """A file that is open while it is read, and closed when nothing refers to it any more."""
 
     def __init__(self, path: Path, product: str | None = None) -> None:
         self.path = Path(path)
-        if (kind := binary_kind(self.path)) != "NetCDF":
-            found = "empty" if not self.path.stat().st_size else f"a {kind} file" if kind else "not NetCDF"
+        file, self._address = locate(self.path).file.absolute(), (address_of(path) or Address(self.path)).spelled()
+        if (kind := binary_kind(file)) != "NetCDF":
+            found = "empty" if not file.stat().st_size else f"a {kind} file" if kind else "not NetCDF"
             raise GeosarError(f"is {found}, where a NetCDF {product or 'product'} file is needed", path)
-        with self._reading():
-            self._dataset = netCDF4.Dataset(self.path.absolute(), auto_complex=True)
-            weakref.finalize(self, _close, self._dataset)
-            self.attributes = _attributes(self._dataset)
-            self.dimensions = {name: each.dimensions for name, each in self._dataset.variables.items()}
+        self._handle = Handle(file, partial(netCDF4.Dataset, file, auto_complex=True), _lock)
+        with self._reading() as dataset:
+            self.attributes = _attributes(dataset)
+            self.dimensions = {name: each.dimensions for name, each in dataset.variables.items()}
         self.product = require_product(self.attributes, product, self.path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reader, (self.path.absolute(),)
+        return Reader, (self._address,)
 
     def number(self, name: str, default: float | None = None) -> float:
         return number_of(self.attributes, name, self.path, default)
 
     def attributes_of(self, name: str) -> dict[str, Any]:
-        with self._reading():
-            return _attributes(self._variable(name))
+        with self._reading() as dataset:
+            return _attributes(self._variable(dataset, name))
 
     def variable(self, name: str) -> Variable:
-        with self._reading():
-            variable = self._variable(name)
+        with self._reading() as dataset:
+            variable = self._variable(dataset, name)
             return Variable(variable.dimensions, _filled(variable[...]), _attributes(variable))
 
     def shape(self, name: str) -> tuple[int, ...]:
-        with self._reading():
-            return self._variable(name).shape
+        with self._reading() as dataset:
+            return self._variable(dataset, name).shape
 
     def lazy(self, name: str, *leading: int) -> Lazy:
         """The last two axes of a variable."""
-        with self._reading():
-            variable = self._variable(name)
+        with self._reading() as dataset:
+            variable = self._variable(dataset, name)
             if variable.ndim != 2 + len(leading):
                 raise GeosarError(
                     f"{name} has {variable.ndim} dimensions, where {2 + len(leading)} are needed", self.path
@@ -99,21 +105,21 @@ class Reader:
             shape = variable.shape[-2], variable.shape[-1]
 
         def fetch(window: Window) -> Array:
-            with self._reading():
-                return _filled(self._variable(name)[(*leading, *window)])
+            with self._reading() as dataset:
+                return _filled(self._variable(dataset, name)[(*leading, *window)])
 
         return Lazy(shape, corner.dtype, fetch)
 
-    def _variable(self, name: str) -> Any:
-        if name not in self._dataset.variables:
-            raise GeosarError(f"has no variable {name}; it has {', '.join(self._dataset.variables)}", self.path)
-        return self._dataset.variables[name]
+    def _variable(self, dataset: Any, name: str) -> Any:
+        if name not in dataset.variables:
+            raise GeosarError(f"has no variable {name}; it has {', '.join(dataset.variables)}", self.path)
+        return dataset.variables[name]
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _reading(self) -> Iterator[Any]:
         try:
-            with _lock:
-                yield
+            with self._handle.opened() as dataset:
+                yield dataset
         except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise GeosarError(f"is truncated or damaged ({cause}); make or copy it again", self.path) from None
@@ -133,22 +139,27 @@ class Writer:
     """A new file. Large variables are declared with `reserve` and filled with `put`."""
 
     def __init__(self, path: Path, attributes: Mapping[str, Any]) -> None:
-        with self._writing():
-            self._dataset = netCDF4.Dataset(Path(path).absolute(), "w", auto_complex=True)
+        with ExitStack() as stack, self._writing():
+            self._dataset = netCDF4.Dataset(
+                stack.enter_context(replacing(Path(path).absolute())), "w", auto_complex=True
+            )
             self._dataset.set_fill_off()
             title = f"geosar {attributes.get('geosar_product', 'raster')}"
             self._dataset.setncatts({"Conventions": "CF-1.8", "title": title, **attributes})
+            self._place = stack.pop_all()
 
     def __enter__(self) -> "Writer":
         return self
 
-    def __exit__(self, kind: Any, *details: Any) -> None:
+    def __exit__(self, *failure: Any) -> None:
         try:
             with self._writing():
                 self._dataset.close()
         except OSError:
-            if kind is None:
-                raise
+            if failure[0] is None:
+                with self._place:
+                    raise
+        self._place.__exit__(*failure)
 
     def add(self, name: str, variable: Variable) -> None:
         values = variable.values.astype(np.int32) if variable.values.dtype == np.int64 else variable.values
@@ -183,8 +194,3 @@ def _attributes(owner: Any) -> dict[str, Any]:
 
 def _filled(values: Array) -> Array:
     return np.ma.filled(values, np.nan if values.dtype.kind in "fc" else 0)
-
-
-def _close(dataset: Any) -> None:
-    with _lock:
-        dataset.close()

@@ -10,9 +10,12 @@ _BINARY |= {b"MM\0+": "GeoTIFF", b"MATLAB": "MATLAB", b"CPHD/": "CPHD", b"\x89PN
 
 
 def binary_kind(path: Path) -> str | None:
-    """ "NetCDF", "GeoTIFF", "MATLAB", "CPHD" or "PNG", by the first bytes."""
+    """The format of a file by its first bytes: NetCDF, GeoTIFF, MATLAB, CPHD or PNG."""
     with open_input(path) as stream:
-        head = stream.read(8)
+        return kind_by_head(stream.read(8))
+
+
+def kind_by_head(head: bytes) -> str | None:
     return next((kind for magic, kind in _BINARY.items() if head.startswith(magic)), None)
 
 

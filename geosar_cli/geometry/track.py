@@ -62,6 +62,9 @@ class Track:
     def __len__(self) -> int:
         return len(self.time)
 
+    def __repr__(self) -> str:
+        return f"<Track of {len(self)} pulses around {self.centre}>"
+
     def __getitem__(self, pulses: slice | Array) -> "Track":
         return replace(self, **{name: getattr(self, name)[pulses] for name in ARRAYS})
 

@@ -8,6 +8,7 @@ from .looks import read_look as read_look
 from .orbits import read_ephemeris as read_ephemeris
 from .passes import read_passes as read_passes
 from .points import read_points as read_points
+from .rasters import read_mask as read_mask
 from .stations import read_stations as read_stations
 from .targets import read_targets as read_targets
 from .terrain import read_backscatter as read_backscatter

@@ -1,8 +1,8 @@
 """Other producers' displacements, velocities and unwrapped interferograms, in geosar's signs and units."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,56 +10,62 @@ import numpy as np
 
 from geosar_cli.deformation.look import DISPLACEMENT, VELOCITY, Look
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry.grid import Grid
+from geosar_cli.formats.maps import Map
+from geosar_cli.formats.netcdf import number_of
+from geosar_cli.formats.units import unit_of
+from geosar_cli.geometry.earth import LIGHT_SPEED
 from geosar_cli.geometry.raster import Raster
-from geosar_cli.importers._mintpy import read_mintpy
-from geosar_cli.importers.terrain import read_placed
+from geosar_cli.importers import _sights, quantities
+from geosar_cli.importers._delivery import DATES, MAIN, Delivery, gather
+from geosar_cli.importers._masks import components_of, kept_pixels
+from geosar_cli.importers._voids import sample_of
+from geosar_cli.importers.rasters import Layer, read_change, read_coherence
 from geosar_cli.insar.products import Origin, Unwrapped, phase_sigma
 from geosar_cli.orbit.time import DAY, YEAR, Instant
 from geosar_cli.runtime.messages import blame, warn
-from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, constant, mapped
+from geosar_cli.runtime.tiles import Lazy, Sliceable, constant, mapped
 
-_SENTINEL_WAVELENGTH = 299792458 / 5.405e9
+_SENTINEL_WAVELENGTH = LIGHT_SPEED / 5.405e9
 _ASSUMED_LOOKS, _ASSUMED_SIGMA, _ASSUMED_COHERENCE = 20.0, 0.005, 0.7
+_WAVELENGTHS = (0.003, 2.0)  # m, from W band to VHF
 
 
 @dataclass(frozen=True)
 class _Producer:
-    """`roles` gives the pattern of each kind of file's name; `metres` is the unit of its motion."""
+    """`roles` gives the pattern of each kind of file's name, and `length` the unit of a motion that states none."""
 
     roles: dict[str, str]
     geometry: tuple[str, ...] = ()
-    sight: Callable[..., Any] = lambda *parts: parts
-    metres: float = 1.0
-    zero_is_void: tuple[str, ...] = ("phase",)
+    length: str = "m"
 
 
+_COMPONENT = {"component": r"conn(ected)?_?comp"}
 _PRODUCERS = {
     "licsar": _Producer(
         {
-            **{name: rf"(^|[._]){name[0]}(\.geo)?\.tiff?$" for name in ("east", "north", "up")},
+            **{name: rf"(^|[._]){name[0]}(\.geo)?\.\w+$" for name in ("east", "north", "up")},
+            **_COMPONENT,
             "sigma": r"vstd",
             "velocity": r"(^|[._])vel[._]",
             "displacement": r"(^|[._])(cum|disp|los)[._]",
-            "phase": r"[._]unw[._]",
+            "phase": r"[._]unw([._]|$)",
             "coherence": r"[._]cc[._]",
-            "mask": r"(^|[._])mask[._]",
+            "mask": r"(^|[._])(land)?mask[._]",
         },
         ("east", "north", "up"),
-        metres=1e-3,
+        "mm",
     ),
     "hyp3": _Producer(
         {
             "theta": r"lv_theta",
             "phi": r"lv_phi",
+            **_COMPONENT,
             "displacement": r"los_disp",
             "phase": r"unw_phase",
             "coherence": r"(^|_)corr[._]",
             "mask": r"water_mask",
         },
         ("theta", "phi"),
-        lambda theta, phi: (np.cos(theta) * np.cos(phi), np.cos(theta) * np.sin(phi), np.sin(theta)),
-        zero_is_void=("phase", "theta"),
     ),
     "mintpy": _Producer(
         {
@@ -68,25 +74,13 @@ _PRODUCERS = {
             "sigma": r"velocity_?std",
             "velocity": r"velocity",
             "displacement": r"timeseries|displacement",
+            "hidden": r"shadow_?mask",
             "mask": r"mask",
         },
-        ("incidence", "azimuth"),
-        lambda i, a: (
-            -np.sin(np.radians(i)) * np.sin(np.radians(a)),
-            np.sin(np.radians(i)) * np.cos(np.radians(a)),
-            np.cos(np.radians(i)),
-        ),
-        zero_is_void=("incidence",),
+        ("incidence",),
     ),
-    "pyrate": _Producer({"coherence": r"[._](cc|coh|cor)[._]", "phase": r"unw|ifg"}),
+    "pyrate": _Producer({**_COMPONENT, "coherence": r"[._](cc|coh|cor)([._]|$)", "phase": r"unw|ifg"}),
 }
-
-
-@dataclass(frozen=True)
-class _Layer:
-    path: Path
-    raster: Raster
-    tags: dict[str, Any]
 
 
 def import_product(
@@ -96,144 +90,162 @@ def import_product(
     sigma: float | None = None,
     days: float | None = None,
     wavelength: float | None = None,
+    invert_mask: bool = False,
 ) -> Look | Unwrapped:
     """A look from a displacement or a velocity with its geometry, or else an unwrapped interferogram.
 
     Parameters
     ----------
-    paths : the files of one product under their producer's own names, or directories of them
+    paths : the files of one product under their producer's own names, or directories or archives of them
     producer : "licsar", "hyp3", "mintpy" or "pyrate"
     sigma : of the motion, m or m a year, in place of the producer's
     days : turns a velocity into the displacement of so many days
     wavelength : of the phase, m; by default its tag, or else Sentinel-1's
+    invert_mask : its masks are set on the pixels to leave out, and not on those to keep
     """
-    if (style := _PRODUCERS.get(producer)) is None:
+    if producer not in _PRODUCERS:
         raise GeosarError(f"the producer {producer!r} is not one of {', '.join(_PRODUCERS)}")
-    layers = _gather([Path(path) for path in paths], style)
-    main = next((role for role in ("velocity", "displacement", "phase") if role in layers), None)
-    if main is None:
+    delivery = gather([Path(path) for path in paths], _PRODUCERS[producer].roles)
+    if (main := next((role for role in MAIN if role in delivery), None)) is None:
         raise GeosarError(f"no file is named as a velocity, displacement or unwrapped phase of {producer} is")
-    grid = layers[main].raster.grid
-
-    def layer(role: str) -> Sliceable:
-        raster = layers[role].raster
-        if role in style.zero_is_void:
-            raster = replace(
-                raster, values=mapped(raster.values, lambda block: np.where(block == 0, np.nan, block), np.float32)
-            )
-        return raster.on(grid).values
-
-    def masked(role: str, scale: float) -> Lazy:
-        values, mask = layer(role), layer("mask") if "mask" in layers else constant(grid.shape, 1)
-        return Lazy(grid.shape, np.float32, lambda window: np.where(mask[window] > 0.5, scale * values[window], np.nan))
-
-    coherence = _coherence(layer("coherence")) if "coherence" in layers else None
-    missing = [role for role in style.geometry if role not in layers]
-    sight = None if missing or not style.geometry else _sight(grid, style, [layer(role) for role in style.geometry])
-    wavelength = wavelength or float(layers[main].tags.get("WAVELENGTH_METRES", _SENTINEL_WAVELENGTH))
-    if main == "phase":
-        if coherence is None:
-            warn(f"no coherence file came with {layers[main].path}, so {_ASSUMED_COHERENCE} is assumed")
-        phase, origin = masked("phase", 1), Origin(*_dates(layers[main]), wavelength, sight)
-        weights = coherence or constant(grid.shape, _ASSUMED_COHERENCE)
-        return Unwrapped(grid, phase, weights, mapped(phase, np.isfinite, np.int32), _ASSUMED_LOOKS, origin=origin)
-
-    if sight is None:
-        raise GeosarError(f"the look's geometry is incomplete: no file gives its {' or '.join(missing)}")
+    found = delivery.take(main)
     if days and main != "velocity":
-        raise GeosarError("--days converts a velocity, and this is a displacement", layers[main].path)
-    span = days * DAY / YEAR if days else 1.0
-    if not sigma and "sigma" in layers and main == "velocity":
-        spread = masked("sigma", style.metres * span)
-    elif not sigma and coherence is not None:
-        spread = mapped(
-            coherence, lambda block: phase_sigma(block, _ASSUMED_LOOKS) * wavelength / (4 * np.pi), np.float32
+        raise GeosarError(f"--days converts a velocity, and this is a {main}", found.path)
+    if invert_mask and "mask" not in delivery:
+        raise GeosarError("--invert-mask is given, and no file is named as a mask")
+    if sigma and main == "phase":
+        raise GeosarError("--sigma is for a displacement or a velocity, and this is a phase", found.path)
+    reading = _Reading(producer, delivery, found, wavelength, invert_mask)
+    product = reading.unwrapped() if main == "phase" else reading.look(main, sigma, days)
+    delivery.name_the_rest()
+    return product
+
+
+class _Reading:
+    """One product, on the grid of its main map `found`."""
+
+    def __init__(self, producer: str, delivery: Delivery, found: Map, wavelength: float | None, invert: bool) -> None:
+        self._producer, self._style, self._delivery = producer, _PRODUCERS[producer], delivery
+        self._found, self._grid, self._wavelength_given, self._invert = found, found.grid, wavelength, invert
+        self._coherence: Sliceable | None = None
+        if "coherence" in delivery:
+            companion = delivery.take("coherence")
+            self._coherence = self._on_grid(read_coherence(companion, in_bytes=producer == "licsar"), companion)
+
+    def unwrapped(self) -> Unwrapped:
+        layer, wavelength = Layer.of(self._found, quantities.PHASE), self._wavelength()
+        if (unit := unit_of(layer.unit or "")) and unit.kind == "length" and self._producer == "pyrate":
+            # PyRate turns phase into millimetres of range, and keeps its sign.
+            raster = layer.raster(zero_is_void=True, scale=4 * np.pi * unit.size / wavelength)
+        else:
+            raster = layer.raster(zero_is_void=True)
+        if self._coherence is None:
+            warn(f"no coherence file came with {layer.path}, so {_ASSUMED_COHERENCE} is assumed")
+        phase, labels = _where(self._kept(raster), raster.values), components_of(self._delivery, self._grid)
+        component = Lazy(
+            self._grid.shape, np.int32, lambda window: np.isfinite(phase[window]) * (labels[window] if labels else 1)
         )
-    else:
+        sight = self._sight() if self._style.geometry and not self._missing() else None
+        coherence = mapped(self._coherence or constant(self._grid.shape, _ASSUMED_COHERENCE), np.asarray, np.float32)
+        return Unwrapped(
+            self._grid, phase, coherence, component, _ASSUMED_LOOKS, origin=Origin(*_dates(layer), wavelength, sight)
+        )
+
+    def look(self, main: str, sigma: float | None, days: float | None) -> Look:
+        if missing := self._missing():
+            raise GeosarError(f"the look's geometry is incomplete: no file gives its {' or '.join(missing)}")
+        if main == "velocity":
+            raster = self._velocity(Layer.of(self._found, quantities.VELOCITY))
+        else:
+            raster = read_change(self._found, quantities.DISPLACEMENT, self._style.length)
+        stated = self._stated_sigma() if main == "velocity" and "sigma" in self._delivery else None
+        kept, labels = self._kept(raster), components_of(self._delivery, self._grid)
+        if labels and sample_of(labels).max(initial=0) > 1:
+            warn(f"{self._found.path} was unwrapped in several components, and only the largest is kept")
+
+        def usable(window: Any) -> Any:
+            # Where they have no result, producers write zero for the motion, and for its sigma if there is one.
+            filled = (raster.values[window] == 0) & (not stated or ~(stated[window] > 0))
+            return kept[window] & ~filled & (not labels or labels[window] == 1)
+
+        mask, span = Lazy(self._grid.shape, bool, usable), days * DAY / YEAR if days else 1.0
+        spread = _where(mask, stated, span) if stated and not sigma else self._other_sigma(sigma, span)
+        units = VELOCITY if main == "velocity" and not days else DISPLACEMENT
+        return Look(
+            self._grid, _where(mask, raster.values, span), spread, *self._sight(), units, f"as {self._producer} left it"
+        )
+
+    def _velocity(self, layer: Layer) -> Raster:
+        if (unit := unit_of(layer.unit or "")) and unit.kind == "length":
+            warn(f"{layer.path} is a velocity in {layer.unit}, and is taken to be in {layer.unit} a year")
+            return layer.raster(scale=unit.size)
+        return layer.raster(f"{self._style.length}/year")
+
+    def _stated_sigma(self) -> Sliceable:
+        """One that states no unit has the velocity's."""
+        layer, own = (
+            Layer.of(self._delivery.take("sigma"), quantities.sigma_of(quantities.VELOCITY)),
+            Layer.of(self._found, quantities.VELOCITY),
+        )
+        borrowed = (unit := unit_of(own.unit or "")) and not layer.unit
+        raster = (
+            layer.raster(scale=unit.size * (YEAR if unit.kind == "speed" else 1))
+            if unit and borrowed
+            else self._velocity(layer)
+        )
+        return self._on_grid(raster, layer.found)
+
+    def _other_sigma(self, sigma: float | None, span: float) -> Sliceable:
+        if not sigma and self._coherence is not None:
+            metres = self._wavelength() / (4 * np.pi)
+            return mapped(self._coherence, lambda block: phase_sigma(block, _ASSUMED_LOOKS) * metres, np.float32)
         if not sigma:
-            warn(f"nothing gives the sigma of {layers[main].path}, so {_ASSUMED_SIGMA} is assumed; --sigma sets it")
-        spread = mapped(constant(grid.shape, (sigma or _ASSUMED_SIGMA) * span), np.asarray, np.float32)
-    units = VELOCITY if main == "velocity" and not days else DISPLACEMENT
-    return Look(grid, masked(main, style.metres * span), spread, *sight, units, f"as {producer} left it")
+            warn(f"nothing gives the sigma of {self._found.path}, so {_ASSUMED_SIGMA} is assumed; --sigma sets it")
+        return mapped(constant(self._grid.shape, (sigma or _ASSUMED_SIGMA) * span), np.asarray, np.float32)
+
+    def _kept(self, raster: Raster) -> Lazy:
+        return kept_pixels(self._delivery, raster, self._coherence, self._invert)
+
+    def _missing(self) -> list[str]:
+        return [role for role in self._style.geometry if role not in self._delivery]
+
+    def _sight(self) -> _sights.Sight:
+        if self._producer == "mintpy":
+            return _sights.from_mintpy(self._delivery, self._grid, self._found.attributes)
+        return (_sights.from_hyp3 if self._producer == "hyp3" else _sights.from_vectors)(self._delivery, self._grid)
+
+    def _on_grid(self, raster: Raster, source: Map) -> Sliceable:
+        with blame(source.path):
+            Raster.level(raster.grid, 0).require_cover(self._grid, "it")
+        return raster.on(self._grid).values
+
+    def _wavelength(self) -> float:
+        tags, path = self._found.attributes, self._found.path
+        key = next((key for key in tags if re.fullmatch(r"(radar_)?wavelength(_m|_met(re|er)s)?", key.lower())), None)
+        if not self._wavelength_given and not key and self._producer == "pyrate":
+            warn(f"{path} states no wavelength, so Sentinel-1's is assumed; --wavelength sets it")
+        wavelength = self._wavelength_given or (number_of(tags, key, path) if key else _SENTINEL_WAVELENGTH)
+        if not _WAVELENGTHS[0] <= wavelength <= _WAVELENGTHS[1]:
+            raise GeosarError(f"a wavelength of {wavelength:g} m is no radar's; give --wavelength in metres", path)
+        return wavelength
 
 
-def _gather(paths: Sequence[Path], style: _Producer) -> dict[str, _Layer]:
-    """By role. A file that is named outright holds against one that is found in a directory."""
-
-    def role_of(path: Path) -> str | None:
-        return next((role for role, pattern in style.roles.items() if re.search(pattern, path.name.lower())), None)
-
-    def read(path: Path) -> dict[str, _Layer]:
-        if path.suffix.lower() == ".h5":
-            return {role: _Layer(path, raster, {}) for role, raster in read_mintpy(path).items()}
-        if (role := role_of(path)) is None:
-            return {}
-        found = read_placed(path)
-        return {role: _Layer(path, Raster(found.grid, next(iter(found.bands.values())).values), found.attributes)}
-
-    def merged(files: list[Path], taken: dict[str, _Layer]) -> dict[str, _Layer]:
-        layers: dict[str, _Layer] = {}
-        for path in files:
-            for role, layer in read(path).items():
-                if role in layers and role not in taken:
-                    raise GeosarError(
-                        f"{layers[role].path} and {path} are both its {role}; name one, and import one product a call"
-                    )
-                layers[role] = layer
-        return layers | taken
-
-    named = merged([path for path in paths if not path.is_dir()], {})
-    inside = [
-        file
-        for path in paths
-        if path.is_dir()
-        for file in sorted(path.iterdir())
-        if file.suffix.lower() in (".tif", ".tiff", ".h5")
-    ]
-    if {"velocity", "displacement", "phase"} & set(named):
-        inside = [file for file in inside if role_of(file) not in ("velocity", "displacement", "phase")]
-    layers = merged(inside, named)
-    if "phase" in layers and "coherence" not in layers:
-        path = layers["phase"].path
-        if dates := _DATES.search(path.name):
-            beside = [
-                file
-                for file in sorted(path.parent.glob("*.tif"))
-                if dates[0] in file.name and role_of(file) == "coherence"
-            ]
-            layers |= read(beside[0]) if len(beside) == 1 else {}
-    return layers
+def _where(mask: Sliceable, values: Sliceable, scale: float = 1.0) -> Lazy:
+    shape = values.shape[0], values.shape[1]
+    return Lazy(shape, np.float32, lambda window: np.where(mask[window], scale * values[window], np.nan))
 
 
-_DATES = re.compile(r"((?:19|20)\d{6}(?:T\d{6})?)[-_]((?:19|20)\d{6}(?:T\d{6})?)")
-
-
-def _dates(layer: _Layer) -> tuple[Instant, Instant]:
+def _dates(layer: Layer) -> tuple[Instant, Instant]:
     """Of the reference and the secondary, in the producer's own order."""
+    tags = layer.tags
     with blame(layer.path):
-        if "FIRST_DATE" in layer.tags and "SECOND_DATE" in layer.tags:
-            texts = [
-                f"{layer.tags[f'{which}_DATE']} {layer.tags.get(f'{which}_TIME', '')}" for which in ("FIRST", "SECOND")
-            ]
-        elif dates := _DATES.search(layer.path.name):
+        if "FIRST_DATE" in tags and "SECOND_DATE" in tags:
+            texts = [f"{tags[f'{which}_DATE']} {tags.get(f'{which}_TIME', '')}" for which in ("FIRST", "SECOND")]
+        elif dates := DATES.search(layer.path.name):
             texts = list(dates.groups())
+        elif dates := re.fullmatch(r"(\d{6})[-_](\d{6})", str(tags.get("DATE12", "")).strip()):
+            # ROI_PAC's years have two digits, and the first radar satellite flew in 1978.
+            texts = [("19" if date >= "78" else "20") + date for date in dates.groups()]
         else:
             raise GeosarError("has no dates, in its tags or as YYYYMMDD_YYYYMMDD in its name")
         return Instant.parse(texts[0]), Instant.parse(texts[1])
-
-
-def _coherence(values: Sliceable) -> Sliceable:
-    """LiCSAR stores it in bytes."""
-    scale = 255 if np.fmax.reduce(values[:, :], axis=None) > 1.5 else 1
-    return mapped(values, lambda block: block / scale, np.float32)
-
-
-def _sight(grid: Grid, style: _Producer, parts: list[Sliceable]) -> tuple[Lazy, Lazy, Lazy]:
-    def component(index: int) -> Lazy:
-        def fetch(window: Any) -> Array:
-            vector = np.array(style.sight(*(part[window] for part in parts)))
-            return np.where(abs(np.linalg.norm(vector, axis=0) - 1) < 0.02, vector[index], np.nan)
-
-        return Lazy(grid.shape, np.float32, fetch)
-
-    return component(0), component(1), component(2)

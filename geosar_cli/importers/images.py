@@ -1,5 +1,6 @@
 """Complex images and interferograms: geosar's own, or another processor's rasters."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,21 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.formats.images import image_from, pair_from, read_volume
 from geosar_cli.formats.maps import Map, read_map
 from geosar_cli.formats.netcdf import require_product
+from geosar_cli.geometry.frames import on_overlap
 from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.geometry.raster import Raster
+from geosar_cli.importers._bands import is_named, listed
+from geosar_cli.importers.quantities import COHERENCE, FILLS, PHASE, Quantity
+from geosar_cli.importers.rasters import Layer, open_raster, read_coherence
 from geosar_cli.insar.products import Interferogram
-from geosar_cli.runtime.tiles import Sliceable, mapped
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Lazy, Sliceable, mapped
 
 _ASSUMED_LOOKS = 9.0
+_PART = Quantity("part of a complex image", "", "$^", -1e30, 1e30, fills=tuple(fill for fill in FILLS if fill < -999))
+_NAMES = {"real": r"^(i|re|real)($|[\W_])|_(i|real)$", "imaginary": r"^(q|im|imag|imaginary)($|[\W_])|_(q|imag\w*)$"}
+_NAMES["amplitude"] = r"^(amp|mag)|_amplitude$"
+_WRAPPED = 2 * np.pi * 1.001  # the span of a wrapped phase, with room for rounding
 
 
 def read_slc(path: Path) -> Slc:
@@ -20,11 +31,12 @@ def read_slc(path: Path) -> Slc:
 
     Parameters
     ----------
-    path : a product of `focus`, or any complex raster, which then has no track
+    path : a product of `focus`, or another processor's raster, which then has no track: one complex band,
+        or two real ones that are i and q, or amplitude and phase
     """
-    found = read_map(path)
+    found = open_raster(path, placed=False)
     if not found.product:
-        return Slc(found.grid, _complex_band(found))
+        return Slc(found.grid, _complex(found))
     require_product(found.attributes, "slc", path)
     return image_from(found, "")
 
@@ -39,38 +51,83 @@ def read_interferogram(path: Path, coherence: Path | None = None, looks: float |
 
     Parameters
     ----------
-    path : a product of `interfere`, or any complex raster
-    coherence : a raster on the same grid; by default the file's own, or else judged from the phase
+    path : a product of `interfere`, a raster as for `read_slc`, or one real band of wrapped phase
+    coherence : a raster on the same pixels, from 0 to 1, in bytes or in per cent; if its frame differs,
+        the overlap is read. By default the file's own, or else judged from the phase
     looks : the independent looks behind a pixel; by default the file's own, or else 9
     """
-    found = read_map(path)
+    found = open_raster(path, placed=False)
     if found.product:
         require_product(found.attributes, "interferogram", path)
-    values = found.band("interferogram") if found.product else _complex_band(found)
-    if coherence:
-        other = read_map(coherence)
-        if not other.grid.matches(found.grid):
-            raise GeosarError(f"the grids differ: it has {other.grid}, the interferogram {found.grid}", coherence)
-        weights = other.bands.get("coherence", next(iter(other.bands.values()))).values
-        weights = mapped(weights, lambda block: np.clip(abs(block), 0, 1), np.float32)
-    elif "coherence" in found.bands:
-        weights = found.band("coherence")
+        values, weights = found.band("interferogram"), found.band("coherence")
     else:
-        from geosar_cli.insar.interfere import phase_coherence
-
-        weights = phase_coherence(values)
-    return Interferogram(
-        found.grid,
-        values,
-        weights,
-        looks or found.number("looks", _ASSUMED_LOOKS),
-        pair_from(found),
-        found.number("pixels_per_window", 1),
+        values, weights = _foreign_interferogram(found, judged=not coherence)
+    looks, window = looks or found.number("looks", _ASSUMED_LOOKS), found.number("pixels_per_window", 1)
+    product = Interferogram(found.grid, values, weights, looks, pair_from(found), window)
+    if not coherence:
+        return product
+    both: list = [product, read_coherence(coherence, placed=False)]
+    product, other = on_overlap(
+        both, "bring the coherence onto the interferogram's pixels", [str(path), str(coherence)]
     )
+    return Interferogram(product.grid, product.values, other.values, looks, product.pair, window)
 
 
-def _complex_band(found: Map) -> Sliceable:
-    values = next(iter(found.bands.values())).values
-    if values.dtype.kind != "c":
-        raise GeosarError("holds real values, where a complex image is needed", found.path)
-    return values
+def _foreign_interferogram(found: Map, *, judged: bool) -> tuple[Sliceable, Sliceable]:
+    """Its values, in which zero is no data, and its coherence: a band of that name, or else judged from the phase."""
+    from geosar_cli.insar.interfere import phase_coherence
+
+    own = [name for name, band in found.bands.items() if is_named(name, COHERENCE) and band.values.dtype.kind != "c"]
+    rest = {name: band for name, band in found.bands.items() if name not in own} or found.bands
+    image = Map("", found.grid, rest, found.attributes, path=found.path, source=found.source)
+    if len(rest) == 1 and next(iter(rest.values())).values.dtype.kind != "c":
+        phase = _wrapped_phase(Layer.of(image, PHASE), zero_is_void=True)
+        values: Sliceable = mapped(phase.values, lambda block: np.exp(1j * block), np.complex64)
+    else:
+        values = mapped(_complex(image), lambda block: np.where(block == 0, np.nan, block), np.complex64)
+    return values, read_coherence(found).values if own and judged else phase_coherence(values)
+
+
+def _complex(found: Map) -> Sliceable:
+    """From a complex band, from i and q, or from amplitude and phase."""
+    names = list(found.bands)
+    named = {
+        role: [name for name in names if re.search(pattern, name, re.IGNORECASE)] for role, pattern in _NAMES.items()
+    }
+    phases = [name for name in names if is_named(name, PHASE)]
+    polar = False
+    if used := [name for name in names if found.band(name).dtype.kind == "c"][:1]:
+        pass
+    elif named["real"] and named["imaginary"]:
+        used = [named["real"][0], named["imaginary"][0]]
+    elif named["amplitude"] and phases:
+        used, polar = [named["amplitude"][0], phases[0]], True
+    elif len(names) == 2:
+        used, polar = names, bool(np.all(Layer(found, _PART, names[0]).sample >= 0))
+        warn(f"{found.path} has two real bands, which are read as {'amplitude and phase' if polar else 'i and q'}")
+    else:
+        raise GeosarError(
+            "holds real values, where a complex image is needed: one complex band, or two real ones that are "
+            f"i and q, or amplitude and phase; it has {listed(names)}",
+            found.path,
+        )
+    if others := [name for name in names if name not in used]:
+        warn(f"{found.path}: {' and '.join(used)} is read as the image, and not {listed(others)}")
+    if len(used) == 1:
+        return found.band(used[0])
+    first = Layer(found, _PART, used[0]).raster().values
+    second = (_wrapped_phase(Layer(found, PHASE, used[1])) if polar else Layer(found, _PART, used[1]).raster()).values
+    if polar:
+        return Lazy(found.grid.shape, np.complex64, lambda window: first[window] * np.exp(1j * second[window]))
+    return Lazy(found.grid.shape, np.complex64, lambda window: first[window] + 1j * second[window])
+
+
+def _wrapped_phase(layer: Layer, *, zero_is_void: bool = False) -> Raster:
+    low, high = np.percentile(layer.sample, [0.5, 99.5]) * layer.factor() if layer.sample.size else (0, 0)
+    if high - low > _WRAPPED or max(-low, high) > _WRAPPED:
+        raise GeosarError(
+            f"holds values from about {low:.3g} to {high:.3g}, which are no wrapped phase in radians; "
+            "if they are degrees, say so with `rio edit-info --units deg`, or if unwrapped, use `geosar import --from`",
+            layer.path,
+        )
+    return layer.raster(zero_is_void=zero_is_void)

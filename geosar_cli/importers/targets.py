@@ -7,7 +7,6 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import to_cartesian
 from geosar_cli.importers.tables import Sheet, read_sheet
-from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array
 from geosar_cli.simulation.scene import Targets
 
@@ -24,14 +23,12 @@ def read_targets(path: Path) -> Targets:
         east_mm_per_year, north_mm_per_year and up_mm_per_year
     """
     sheet = read_sheet(path, (*PLACE, "height_m", "amplitude"))
-    position = to_cartesian(*places_of(sheet), sheet.numbers("height_m"))
-    if "phase_deg" in sheet and "phase_rad" not in sheet:
-        phase = np.radians(sheet.numbers("phase_deg", 0.0))
-    else:
-        phase = sheet.numbers("phase_rad", 0.0)
-    for name in sheet.names:
-        if name.startswith(("phase", "velocity")) and name not in ("phase_rad", "phase_deg"):
-            warn(f"{path}: the column {name} is not read; the optional ones are phase_rad, {', '.join(_VELOCITIES)}")
+    height = sheet.numbers("height_m")
+    for k in np.flatnonzero(np.isin(height, (-9999, -32768, 32767)) | (abs(height) > 1e5))[:1]:
+        raise GeosarError(f"line {sheet.lines[k]}: {height[k]:g} m is no target's height; leave out the line", path)
+    position = to_cartesian(*places_of(sheet), height)
+    phase = sheet.numbers("phase_rad", 0.0)
+    sheet.warn_of_unread((*PLACE, "height_m", "amplitude", "phase_rad", *_VELOCITIES))
     velocity = np.column_stack([sheet.numbers(name, 0.0) for name in _VELOCITIES]) / 1e3
     return Targets(position, sheet.numbers("amplitude") * np.exp(1j * phase), velocity if velocity.any() else None)
 

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats.addresses import address_of
+from geosar_cli.formats.archives import locate
 from geosar_cli.formats.signatures import binary_kind, open_input
 from geosar_cli.runtime import limits
 from geosar_cli.runtime.messages import blame, warn
@@ -30,6 +32,9 @@ _PLAIN = str.maketrans(
 
 def read_text(path: Path) -> str:
     """The whole file, with \\n for every line end."""
+    if (address := address_of(path)) and address.member:
+        with blame(path):
+            return read_text(locate(path).file)
     if kind := binary_kind(path):
         raise GeosarError(f"is a {kind} file, where a text file is needed", path)
     with blame(path):

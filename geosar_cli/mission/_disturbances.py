@@ -4,7 +4,6 @@ import math
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place
-from geosar_cli.geometry.raster import Raster
 from geosar_cli.mission import schema
 from geosar_cli.mission._file import Mission
 from geosar_cli.orbit.time import DAY, Instant
@@ -26,16 +25,11 @@ def motion(mission: Mission) -> Motion | None:
     section = mission._section("motion", schema.Motion)
     maps = source = None
     if section.raster:
-        from geosar_cli.importers.terrain import read_placed
+        from geosar_cli.importers.looks import read_components
 
-        found = read_placed(path := mission._file(section.raster))
-        names = ["east", "north", "up"] if "up" in found.bands else list(found.bands)
-        if len(names) != 3:
-            raise GeosarError("needs three bands: east, north and up, in metres", path)
-        east, north, up = (Raster(found.grid, found.band(name)) for name in names)
+        maps = read_components(path := mission._file(section.raster))
         with blame(path):
-            up.require_cover(mission.grid(), "the motion raster")
-        maps = (east, north, up)
+            maps[0].require_cover(mission.grid(), "the motion raster")
     if section.source_strain:
         site = mission.site()
         latitude = site.latitude_deg if section.source_latitude_deg is None else section.source_latitude_deg

@@ -57,7 +57,7 @@ def read_scene(mission: Mission) -> Scene:
         from geosar_cli.importers.terrain import read_dem
 
         geoid = mission._file(section.geoid) if isinstance(section.geoid, str) else section.geoid
-        scene = replace(scene, terrain=read_dem(mission._file(section.dem), geoid, covering=grid))
+        scene = replace(scene, terrain=read_dem(mission._file(section.dem), geoid, covering=grid, site=mission.site()))
     return scene
 
 

@@ -139,6 +139,9 @@ class Instant:
     def __str__(self) -> str:
         return self.isoformat(3).replace(".000Z", "Z")
 
+    def __repr__(self) -> str:
+        return f"<Instant {self.isoformat()}>"
+
     def isoformat(self, decimals: int = 6) -> str:
         """UTC in ISO 8601, such as 2016-12-31T23:59:60.500000Z.
 

@@ -16,10 +16,11 @@ from geosar_cli.formats.text import printable
 from geosar_cli.formats.times import epoch_and_seconds
 from geosar_cli.geometry.earth import Place
 from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.importers.columns import plain_name
 from geosar_cli.importers.images import read_slc
 from geosar_cli.importers.kinds import kind_of
 from geosar_cli.importers.points import point_columns
-from geosar_cli.importers.tables import Sheet, column_name, read_any_sheet, read_sheet
+from geosar_cli.importers.tables import Sheet, read_any_sheet, read_sheet
 from geosar_cli.mission import orbit_from
 from geosar_cli.orbit.time import DAY
 from geosar_cli.reports import tracks
@@ -117,12 +118,10 @@ def quality_panels(quality: "Quality") -> dict[str, Panel]:
 
 def column_panels(path: Path, x: str, ys: Sequence[str], by: str | None) -> dict[str, Panel]:
     """Columns of any table against one of them."""
-    sheet = read_sheet(path, [column_name(name) for name in (x, *ys)])
-    groups = np.array([printable(cell) for cell in sheet.text(column_name(by))]) if by else None
+    sheet = read_sheet(path, [plain_name(name) for name in (x, *ys)])
+    groups = np.array([printable(cell) for cell in sheet.text(plain_name(by))]) if by else None
     return {
-        y: line_panel(
-            sheet.numbers(column_name(x)), sheet.numbers(column_name(y)), groups, (printable(x), printable(y))
-        )
+        y: line_panel(sheet.numbers(plain_name(x)), sheet.numbers(plain_name(y)), groups, (printable(x), printable(y)))
         for y in ys
     }
 

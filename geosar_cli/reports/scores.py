@@ -1,17 +1,19 @@
 """A result file compared with the truth."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats.maps import Map
+from geosar_cli.formats.units import unit_of
 from geosar_cli.geometry.earth import to_cartesian
 from geosar_cli.geometry.raster import Raster
+from geosar_cli.importers import quantities
 from geosar_cli.importers.points import point_columns
+from geosar_cli.importers.rasters import Layer, open_raster
 from geosar_cli.importers.targets import PLACE, read_targets
-from geosar_cli.importers.terrain import read_placed
 from geosar_cli.reports.figures import Row
 from geosar_cli.runtime.labelled import Band
 from geosar_cli.simulation.score import error_of, score, score_points
@@ -20,7 +22,7 @@ _QUANTITIES = ("height", "displacement", "velocity", "east", "north", "up")
 
 
 def compare_files(result_path: Path, truth_path: Path) -> tuple[Map, list[Row]]:
-    result, truth = read_placed(result_path), read_placed(truth_path)
+    result, truth = open_raster(result_path), open_raster(truth_path)
     shared = [name for name in _QUANTITIES if name in result.bands and name in truth.bands]
     # Beside a displacement, east, north and up are its direction.
     pairs = [(name, name) for name in (["displacement"] if "displacement" in shared else shared)]
@@ -31,7 +33,7 @@ def compare_files(result_path: Path, truth_path: Path) -> tuple[Map, list[Row]]:
     for name, other in pairs or [firsts]:
         if "c" in (result.band(name).dtype.kind, truth.band(other).dtype.kind):
             raise GeosarError("complex images cannot be compared; `geosar export --part` makes real ones")
-        error = error_of(Raster(result.grid, result.band(name)), Raster(truth.grid, truth.band(other)))
+        error = error_of(*_in_one_unit(result, name, truth, other))
         sigma = result.bands.get(f"{name}_sigma") or result.bands.get("sigma")
         figures, units = score(error, sigma.values if sigma else None), result.bands[name].units
         if not figures.covered:
@@ -39,6 +41,18 @@ def compare_files(result_path: Path, truth_path: Path) -> tuple[Map, list[Row]]:
         errors[f"{name}_error"] = Band(error, units, f"{name} less the truth")
         rows.append({"band": name, "units": units} | asdict(figures))
     return Map("errors", result.grid, errors), rows
+
+
+def _in_one_unit(result: Map, name: str, truth: Map, other: str) -> tuple[Raster, Raster]:
+    """Both in the result's unit, and without their fills. A map that states no unit is taken to have the other's."""
+    quantity = replace(quantities.ANYTHING, name=name, fills=quantities.FILLS)
+    ours, theirs = Layer(result, quantity, name), Layer(truth, quantity, other)
+    scale = 1.0
+    if ours.unit and theirs.unit and ours.unit != theirs.unit:
+        if not unit_of(ours.unit):
+            raise GeosarError(f"is in {ours.unit!r}, which cannot be compared with {theirs.unit!r}", result.path)
+        scale = replace(theirs, quantity=replace(quantity, unit=ours.unit)).factor()
+    return ours.raster(), theirs.raster(scale=scale)
 
 
 def compare_points(result_path: Path, truth_path: Path, reach: float) -> list[Row]:

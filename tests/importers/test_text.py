@@ -63,7 +63,7 @@ def test_a_target_list_reads_the_same_however_it_was_saved(tmp_path, text):
         (f"{HEADER}\n10,5,20,5,100,1,0\n", "line 2 has 7 cells"),
         (f"{HEADER}\n10,20,,1,0\n", "line 2.*is empty"),
         (f"{HEADER}\n105,20,0,1,0\n", "no place on Earth"),
-        (samples.TARGETS.replace("height_m", "height_ft"), "no column height_m"),
+        (samples.TARGETS.replace("height_m", "height_cubits"), "no column height_m"),
         (f"{HEADER}\n#DIV/0!,20,0,1,0\n10,20,0,1,0\n", "line 2.*not a number"),
         (HEADER, "no rows"),
     ],
