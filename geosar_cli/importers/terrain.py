@@ -117,13 +117,13 @@ def _metres(layer: Layer, system: CRS, vertical: CRS | None) -> float:
         axis = vertical.axis_info[0]
         if (own := unit_of(layer.unit or "")) and abs(own.size / axis.unit_conversion_factor - 1) > 1e-3:
             raise GeosarError(
-                f"has its heights in {layer.unit} by its band, and in {axis.unit_name} by its CRS", layer.path
+                f"has heights in {layer.unit} by its band, and in {axis.unit_name} by its CRS", layer.path
             )
         return axis.unit_conversion_factor * (-1 if axis.direction == "down" else 1)
     axis, sign = system.axis_info[0], -1 if str(layer.tags.get("positive")).lower() == "down" else 1
     if layer.unit is None and system.is_projected and axis.unit_conversion_factor != 1:
         warn(
-            f"{layer.path} gives its heights no unit, so they are taken to be in that of its map, the {axis.unit_name}; "
+            f"{layer.path} gives its heights no unit, so they are taken to be in its map's, the {axis.unit_name}; "
             f"if they are metres, say so with `rio edit-info --units m {layer.path}`"
         )
         return sign * axis.unit_conversion_factor

@@ -217,7 +217,7 @@ def test_a_mask_that_misses_the_scene_is_refused_and_one_of_the_other_sense_doub
 @pytest.mark.parametrize("suffix", ["nc", "tif"])
 def test_more_files_are_read_together_than_may_be_open(suffix):
     write_pair(f"u.{suffix}")
-    for k in range((_handles.MOST_OPEN + 40)):
+    for k in range(_handles.MOST_OPEN + 40):
         shutil.copy(f"u.{suffix}", f"u{k}.{suffix}")
     script = (
         "import glob; from geosar_cli.formats import read_unwrapped;"
