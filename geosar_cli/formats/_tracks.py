@@ -5,17 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from geosar_cli.errors import GeosarError
 from geosar_cli.formats.times import epoch_and_seconds, time_variable
+from geosar_cli.formats.units import conversion
 from geosar_cli.geometry.radar_data import TRACK_VECTORS, track_columns
 from geosar_cli.geometry.track import Track
 from geosar_cli.runtime.labelled import Variable
-
-_SPELLINGS = {
-    "m": {"m", "meter", "meters", "metre", "metres"},
-    "m s-1": {"m s-1", "m/s", "m s^-1", "m.s-1", "m s**-1", "meters/second", "metres/second"},
-    "s": {"s", "sec", "second", "seconds"},
-}
 
 
 def track_variables(track: Track, prefix: str = "") -> dict[str, Variable]:
@@ -35,8 +29,5 @@ def track_from(variable: Callable[[str], Variable], prefix: str = "") -> Track:
 
 
 def in_units(variable: Variable, name: str, units: str) -> Any:
-    """The values in float64, unless the file says that they are in other units."""
-    stated = str(variable.attributes.get("units", units))
-    if stated.strip().lower() not in _SPELLINGS[units]:
-        raise GeosarError(f"{name} is in {stated!r}, and must be in {units!r}")
-    return np.asarray(variable.values, float)
+    """The values in float64 `units`, which they are taken to be in if the file names none."""
+    return np.asarray(variable.values, float) * conversion(str(variable.attributes.get("units", units)), units, name)

@@ -1,6 +1,7 @@
 """The echoes file."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +24,16 @@ def write_echoes(path: Path, echoes: Echoes, history: str = "") -> None:
     echoes : from `simulate` or an importer
     history : how it was made, to keep in the file
     """
-    attributes = {name: float(getattr(echoes, name)) for name in RADAR_FACTS} | netcdf.identity("echoes", history)
+    variables = track_variables(echoes.track)
+    attributes: dict[str, Any] = {name: float(getattr(echoes, name)) for name in RADAR_FACTS}
+    attributes |= netcdf.identity("echoes", history, variables)
     if echoes.scene_centre is not None:
         attributes["scene_centre"] = echoes.scene_centre
     if echoes.aperture:
         attributes["aperture"] = echoes.aperture
     pulses, samples = echoes.samples.shape
     with netcdf.Writer(path, attributes) as writer:
-        for name, variable in track_variables(echoes.track).items():
+        for name, variable in variables.items():
             writer.add(name, variable)
         writer.reserve(
             "echo", {"pulse": pulses, "sample": samples}, np.complex64, {"long_name": "complex baseband echo"}

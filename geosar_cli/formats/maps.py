@@ -119,7 +119,7 @@ def write_map(path: Path, product: Map, history: str = "") -> dict[str, Tally]:
                 tallies[name].add(values)
                 yield name, window, values
 
-    attributes = product.attributes | identity(product.product, history)
+    attributes = product.attributes | identity(product.product, history, product.variables)
     if not product.product:
         del attributes["geosar_product"], attributes["geosar_format_version"]
     write = _write_geotiff if Path(path).suffix.lower() in GEOTIFF_SUFFIXES else _write_netcdf

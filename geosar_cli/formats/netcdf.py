@@ -28,16 +28,18 @@ from geosar_cli.formats.text import printable
 from geosar_cli.runtime.labelled import Variable
 from geosar_cli.runtime.tiles import Array, Lazy, Window
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that can be read
+LEAP_WINDOW = "geosar_leap_window"  # the attribute of a time variable that leaves out a leap second
 
 _lock = threading.RLock()  # HDF5 may be used by one thread at a time
 
 
-def identity(product: str, history: str) -> dict[str, Any]:
-    """The attributes that every product has."""
+def identity(product: str, history: str, variables: Mapping[str, Variable] | None = None) -> dict[str, Any]:
+    """The attributes that every product has. Its version is the oldest whose readers would take it rightly."""
+    leaps = any(LEAP_WINDOW in each.attributes for each in (variables or {}).values())
     return {
         "geosar_product": product,
-        "geosar_format_version": np.int32(FORMAT_VERSION),
+        "geosar_format_version": np.int32(2 if leaps else 1),
         "source": f"geosar {__version__}",
         "history": printable(history) or "geosar Python API",
     }

@@ -1,5 +1,6 @@
 """The orbit file."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.formats.text import printable
 from geosar_cli.formats.times import epoch_and_seconds, time_variable
 from geosar_cli.orbit.ephemeris import BEGINNINGS, Arc, Orbit
+from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.labelled import Variable, described
 from geosar_cli.runtime.messages import blame
 from geosar_cli.runtime.tiles import Array
@@ -30,7 +32,6 @@ def write_orbit(path: Path, orbit: Orbit, history: str = "") -> None:
 
         write_oem(path, orbit)
         return
-    attributes = netcdf.identity("orbit", history) | {"satellite": printable(orbit.satellite), "frame": "ITRF"}
     own = [np.arange(len(arc.time))[arc.own] for arc in orbit.arcs]
     variables = _records(orbit, own, "")
     if any(arc.lead or arc.trail for arc in orbit.arcs):
@@ -50,6 +51,10 @@ def write_orbit(path: Path, orbit: Orbit, history: str = "") -> None:
         variables["arc_burn"] = described(
             ("arcs", "ends"), spans, "s", "span of time that holds the manoeuvre before each arc"
         )
+        # Its own epoch, since another program may give the time a new one.
+        variables["arc_burn"].attributes["elapsed_since"] = orbit.epoch.isoformat(9)
+    attributes = netcdf.identity("orbit", history, variables)
+    attributes |= {"satellite": printable(orbit.satellite), "frame": "ITRF"}
     with netcdf.Writer(path, attributes) as writer:
         for name, variable in variables.items():
             writer.add(name, variable)
@@ -68,15 +73,20 @@ def read_orbit(path: Path) -> Orbit:
         )
     reader = netcdf.Reader(path, "orbit")
     with blame(path):
-        epoch = epoch_and_seconds(reader.variable("time"))[0]
-        own = _table(reader, "")
-        shared = _table(reader, "overlap_") if "overlap_time" in reader.dimensions else own[:0]
+        if not re.match("ITR[FS]|ECEF|WGS.?84", frame := str(reader.attributes.get("frame", "ITRF")), re.IGNORECASE):
+            raise GeosarError(
+                f"its frame is {frame!r}, where ITRF is needed; `geosar propagate` turns an OEM into that"
+            )
+        epoch, time = epoch_and_seconds(reader.variable("time"))
+        own = _table(reader, "", time)
+        shared = own[:0]
+        if "overlap_time" in reader.dimensions:
+            other, time = epoch_and_seconds(reader.variable("overlap_time"), epoch)
+            shared = _table(reader, "overlap_", time + (other - epoch))
         if not len(own) or np.any(np.diff(own[:, 1]) <= 0):
             raise GeosarError("its times are missing or do not increase")
         kinds = reader.variable("arc_begins").values if "arc_begins" in reader.dimensions else np.zeros(1, int)
-        burns = (
-            reader.variable("arc_burn").values if "arc_burn" in reader.dimensions else np.full((len(kinds), 2), np.nan)
-        )
+        burns = _burns(reader, epoch) if "arc_burn" in reader.dimensions else np.full((len(kinds), 2), np.nan)
         arcs: list[Arc] = []
         for records in np.split(own, np.flatnonzero(np.diff(own[:, 0])) + 1):
             extra = shared[shared[:, 0] == records[0, 0]]
@@ -109,9 +119,15 @@ def _records(orbit: Orbit, chosen: list[Array], prefix: str) -> dict[str, Variab
     }
 
 
-def _table(reader: netcdf.Reader, prefix: str) -> Array:
+def _burns(reader: netcdf.Reader, epoch: Instant) -> Array:
+    """(arc, 2) seconds after `epoch`."""
+    spans = reader.variable("arc_burn")
+    since = spans.attributes.get("elapsed_since")
+    return in_units(spans, "arc_burn", "s") + (Instant.parse(str(since)) - epoch if since else 0.0)
+
+
+def _table(reader: netcdf.Reader, prefix: str, time: Array) -> Array:
     """Rows of arc, time, position and velocity."""
-    time = epoch_and_seconds(reader.variable(f"{prefix}time"))[1]
     arc = reader.variable(f"{prefix}arc").values if f"{prefix}arc" in reader.dimensions else np.zeros(len(time))
     position = in_units(reader.variable(f"{prefix}position"), "position", "m")
     velocity = in_units(reader.variable(f"{prefix}velocity"), "velocity", "m s-1")

@@ -79,5 +79,5 @@ def test_faults_of_rasters_and_images(geosar, refused, study):
         refused(f"{line} -o s.nc", "cut: ", "truncated")
     shutil.copy("e.nc", "new.nc")
     with netCDF4.Dataset("new.nc", "a") as file:
-        file.geosar_format_version = 2
-    refused("focus new.nc -m m.toml -o s.nc", "new.nc", "format version 2")
+        file.geosar_format_version = 99
+    refused("focus new.nc -m m.toml -o s.nc", "new.nc", "format version 99")
