@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 @click.option("--site", type=Location(height=True), help="Where the origin of Gotcha's x, y, z stands.")
 @click.option("--channel", help="The CPHD channel.  [default: its reference channel]")
 @click.option(
+    "--phase-sign",
+    type=click.Choice(["-1", "+1", "1"]),
+    metavar="-1|+1",
+    help="In place of the CPHD's SGN, if its image comes out mirrored.  [default: its SGN]",
+)
+@click.option(
     "--from", "producer", type=click.Choice(["licsar", "hyp3", "mintpy", "pyrate"]), help="Whose maps these are."
 )
 @click.option(
@@ -34,6 +40,7 @@ def import_(
     files: tuple[Path, ...],
     site: Place | None,
     channel: str | None,
+    phase_sign: str | None,
     producer: str | None,
     sigma: float | None,
     days: float | None,
@@ -50,10 +57,12 @@ def import_(
     Example: geosar import data_3dsar_pass1_az00*_HH.mat --site 39.78,-84.05,250 -o echoes.nc
     geosar import 087A_04904_121313 --from licsar -o ascending.tif
     """
-    if (site or channel) if producer else (sigma or days or wavelength or invert_mask):
-        raise click.UsageError("--site and --channel are for phase history; the other options go with --from.")
+    if (site or channel or phase_sign) if producer else (sigma or days or wavelength or invert_mask):
+        raise click.UsageError(
+            "--site, --channel and --phase-sign are for phase history; the other options go with --from."
+        )
     if not producer:
-        return _import_echoes(files, site, channel, output)
+        return _import_echoes(files, site, channel, phase_sign, output)
     from geosar_cli.deformation import Look
     from geosar_cli.formats import write_look, write_unwrapped
     from geosar_cli.importers import import_product
@@ -72,7 +81,9 @@ def import_(
     )
 
 
-def _import_echoes(files: tuple[Path, ...], site: Place | None, channel: str | None, output: Output) -> str:
+def _import_echoes(
+    files: tuple[Path, ...], site: Place | None, channel: str | None, phase_sign: str | None, output: Output
+) -> str:
     from geosar_cli.formats import write_echoes
     from geosar_cli.formats.signatures import binary_kind
 
@@ -87,10 +98,12 @@ def _import_echoes(files: tuple[Path, ...], site: Place | None, channel: str | N
 
         if len(files) > 1 or site:
             raise click.UsageError("A CPHD file is imported alone, and has its own place, so takes no --site.")
-        echoes = read_cphd(files[0], channel)
+        echoes = read_cphd(files[0], channel, phase_sign=int(phase_sign) if phase_sign else None)
     else:
         from geosar_cli.importers import read_gotcha
 
+        if phase_sign:
+            raise click.UsageError("--phase-sign is for CPHD.")
         if not site or channel:
             raise click.UsageError(
                 "Gotcha files have no place on Earth and no channels; give --site, and no --channel."

@@ -13,8 +13,11 @@ SITE = Place(34.0, -117.0, 200.0)
 _CENTRE, _BAND, _SWATH = 9.6e9, 150e6, 1.6e-6
 
 
-def write_cphd(path, targets, amplitudes, *, domain="FX", sign=-1, wobble=0.0, integers=False):
-    """`wobble` is the share by which each vector's frequencies are stretched, as on a real spacecraft."""
+def write_cphd(path, targets, amplitudes, *, domain="FX", sign=-1, wobble=0.0, integers=False, spoil=None):
+    """`wobble` is the share by which each vector's frequencies are stretched, as on a real spacecraft.
+
+    `spoil` may change the XML and the vectors before they are written.
+    """
     axes, point = east_north_up(SITE), cartesian(SITE.latitude_deg, SITE.longitude_deg, SITE.height_m)
     time = np.linspace(0, 0.8, 400)
     velocity = 7500 * axes[1]
@@ -56,6 +59,8 @@ def write_cphd(path, targets, amplitudes, *, domain="FX", sign=-1, wobble=0.0, i
     if integers:
         stored = np.zeros(signal.shape, cphd.binary_format_string_to_dtype("CI4"))
         stored["real"], stored["imag"] = np.round(1e3 * signal.real), np.round(1e3 * signal.imag)
+    if spoil:
+        spoil(xml, vectors)
     with path.open("wb") as file, cphd.Writer(file, cphd.Metadata(xmltree=xml)) as writer:
         writer.write_signal("one", stored)
         writer.write_pvp("one", vectors)
