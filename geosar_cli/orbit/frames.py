@@ -3,7 +3,8 @@
     r_ITRF = M·r_GCRF,  v_ITRF = M·v_GCRF + (dM/dt)·r_GCRF,  M = W·R₃(θ)·Q
 
 Q is precession and nutation (IAU 2006/2000A), θ the Earth rotation angle at UT1, and W polar motion. From TEME,
-M = W·R₃(GMST of 1982). Positions (m) and velocities (m/s) are (n, 3), and matrices (n, 3, 3).
+M = W·R₃(GMST of 1982), from CIRS W·R₃(θ), and from TIRS W.
+Positions (m) and velocities (m/s) are (n, 3), and matrices (n, 3, 3).
 
 Times are an `Instant` and (n,) seconds after it. Sub-daily tidal terms and the celestial pole offsets are
 left out; they amount to a decimetre at geosynchronous height.
@@ -23,6 +24,7 @@ from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array
 
 EARTH_RATE = 7.292115146706979e-5  # rad/s
+_FK4_EQUINOX = 0.525 * erfa.DAS2R  # from the dynamical equinox of 1950 to the FK4 catalogue's
 
 JulianDate = tuple[float, Array]
 
@@ -36,7 +38,8 @@ def julian_date(epoch: Instant, seconds: Array, ahead_of_tai: float | Array = TT
 def to_earth_fixed(frame: str, epoch: Instant, seconds: Array, position: Array, velocity: Array) -> tuple[Array, Array]:
     """Positions and velocities, (n, 3) each, turned from `frame` into ITRF.
 
-    `frame` is ITRF, GCRF, EME2000, TEME, TOD (true of date) or MOD (mean of date).
+    `frame` is ITRF, GCRF, EME2000, TEME, TOD (true of date), MOD (mean of date), CIRS, TIRS (which turns with the
+    Earth, but lacks polar motion), B1950, J2000_ECLIPTIC or TRUE_ECLIPTIC.
     """
     matrix, rate = _rotation_and_rate(frame, epoch, seconds)
     return erfa.rxp(matrix, position), erfa.rxp(matrix, velocity) + erfa.rxp(rate, position)
@@ -50,7 +53,7 @@ def to_celestial(epoch: Instant, seconds: Array, position: Array, velocity: Arra
 
 
 def from_celestial(frame: str, tt: JulianDate) -> Array:
-    """Matrices that turn GCRF into EME2000, MOD, TOD or TEME."""
+    """Matrices that turn GCRF into a frame that does not turn with the Earth."""
     if frame == "EME2000":
         return erfa.bp06(*tt)[0]
     if frame == "MOD":
@@ -59,7 +62,21 @@ def from_celestial(frame: str, tt: JulianDate) -> Array:
         return erfa.pnm06a(*tt)
     if frame == "TEME":
         return erfa.rz(erfa.ee06a(*tt), erfa.pnm06a(*tt))
+    if frame == "CIRS":
+        return erfa.c2i06a(*tt)
+    if frame == "J2000_ECLIPTIC":
+        return erfa.rx(erfa.obl80(erfa.DJ00, 0.0), erfa.bp06(*tt)[0])
+    if frame == "TRUE_ECLIPTIC":
+        return erfa.rx(erfa.obl06(*tt) + erfa.nut06a(*tt)[1], erfa.pnm06a(*tt))
+    if frame == "B1950":
+        return erfa.rz(_FK4_EQUINOX, erfa.pmat76(*erfa.epb2jd(1950.0))) @ erfa.bp06(*tt)[0]
     raise GeosarError(f"the frame {frame!r} is not one of ITRF, GCRF, EME2000, TEME, TOD and MOD")
+
+
+def frozen_axes(frame: str, epoch: Instant) -> Array:
+    """The matrix that turns GCRF into the inertial frame whose axes are those that `frame` had at `epoch`."""
+    now = np.zeros(1)
+    return (_rotation("GCRF", epoch, now) if frame == "ITRF" else from_celestial(frame, julian_date(epoch, now)))[0]
 
 
 def sidereal_angle(epoch: Instant) -> float:
@@ -71,6 +88,10 @@ def sidereal_angle(epoch: Instant) -> float:
 def universal_time(epoch: Instant, seconds: Array) -> JulianDate:
     """A two-part Julian date in UT1."""
     return julian_date(epoch, seconds, _orientation(epoch, seconds)[:, 2])
+
+
+def ut1_minus_tai(epoch: Instant) -> float:
+    return float(_orientation(epoch, np.array([epoch.fraction]))[0, 2])
 
 
 def precession_nutation(epoch: Instant, seconds: Array) -> Array:
@@ -110,6 +131,8 @@ def _rotation_and_rate(frame: str, epoch: Instant, seconds: Array) -> tuple[Arra
 
 
 def _rotation(frame: str, epoch: Instant, seconds: Array) -> Array:
+    if frame == "TIRS":
+        return polar_motion(epoch, seconds)
     ut1 = universal_time(epoch, seconds)
     if frame == "TEME":  # as SGP4 defines it, by the 1982 mean sidereal time
         return polar_motion(epoch, seconds) @ erfa.rz(erfa.gmst82(*ut1), np.eye(3))

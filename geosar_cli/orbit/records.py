@@ -17,13 +17,14 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.orbit import frames
+from geosar_cli.orbit._useable import FEWEST_TO_JUDGE, SAME_TIME, tidied, within
 from geosar_cli.orbit.ephemeris import EARTH_RADIUS, GM, Arc, Orbit
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array
 
-_SAME_TIME = 1e-6  # s; the satellite moves millimetres in it
 _SAME_POSITION, _SAME_VELOCITY = 0.01, 1e-5  # m and m/s; allows for the rounding of a state that is written twice
+_SMALLEST_BURN = 0.01  # m/s, between two files that give a state for one moment
 _SMALLEST_JUMP = 100.0  # m; daily precise orbits of geostationary satellites disagree by tens of metres
 _JUMP_OVER_MEDIAN = 30  # empirical: lower finds smaller burns, and breaks a noisy table more often
 _MISSED_RECORD = 1.5  # steps: halfway between the usual step and one that misses a record
@@ -37,7 +38,8 @@ _SPARSE_ANGLE = 0.35  # rad of orbit between records, 20°, past which it warns;
 class Records:
     """States in one frame: `position` (n, 3) in m and `velocity` (n, 3) in m/s, `time` (n,) seconds after `epoch`.
 
-    `after_break` says that the file forbids interpolation back to the records before these.
+    `after_break` says that the file forbids interpolation back to the records before these. Records outside
+    `useable`, in seconds after `epoch`, are padding. With a `frame_epoch`, the frame keeps the axes that it had then.
     """
 
     frame: str
@@ -46,21 +48,27 @@ class Records:
     position: Array
     velocity: Array | None = None
     after_break: bool = False
+    useable: tuple[float, float] = (-np.inf, np.inf)
+    frame_epoch: Instant | None = None
+
+    @property
+    def start(self) -> Instant:
+        return self.epoch + max(self.time[0], self.useable[0])
 
 
 def from_records(blocks: Sequence[Records]) -> Orbit:
     """One orbit through every record. Blocks may come in any order; where they overlap, the later holds."""
-    blocks = sorted(blocks, key=lambda block: block.epoch + block.time[0])
-    epoch = Instant((blocks[0].epoch + blocks[0].time[0]).whole)
+    blocks = sorted(blocks, key=lambda block: block.start)
+    epoch = Instant(blocks[0].start.whole)
     runs: list[Array] = []
     for block in blocks:
         table = _earth_fixed_table(block, epoch)
-        if runs and block.after_break and not _continues(runs[-1][-1], table[0]):
-            runs[-1] = runs[-1][runs[-1][:, 0] < table[0, 0] + _SAME_TIME]
+        if runs and _breaks(runs[-1][-1], table[0], block):
+            runs[-1] = runs[-1][runs[-1][:, 0] < table[0, 0] + SAME_TIME]
             runs.append(table)
         elif runs:
             times = runs[-1][:, 0]
-            before, after = times < table[0, 0] - _SAME_TIME, times > table[-1, 0] + _SAME_TIME
+            before, after = times < table[0, 0] - SAME_TIME, times > table[-1, 0] + SAME_TIME
             runs[-1] = np.concatenate([runs[-1][before], table, runs[-1][after]])
         else:
             runs.append(table)
@@ -88,28 +96,43 @@ def velocities_of(time: Array, position: Array) -> Array:
 
 
 def _earth_fixed_table(block: Records, epoch: Instant) -> Array:
-    """Rows of time, position and velocity, which is NaN where there is none."""
+    """The useable rows of time, position, velocity (NaN where there is none), and 1 for a row that was added."""
     time = block.time + (block.epoch - epoch)
-    if (backwards := np.flatnonzero(np.diff(time) < _SAME_TIME)).size:
+    start, stop = np.add(block.useable, block.epoch - epoch)
+    if (backwards := np.flatnonzero(np.diff(time) < SAME_TIME)).size:
         raise GeosarError(f"the records do not go forward in time at {epoch + time[backwards[0] + 1]}")
     radius = np.linalg.norm(block.position, axis=1)
-    if (strays := np.flatnonzero(~((radius > _NEAREST) & (radius < _FARTHEST)))).size:
+    padding = (time < start) | (time > stop)
+    padding &= np.count_nonzero(~padding) >= FEWEST_TO_JUDGE
+    if (strays := np.flatnonzero(~((radius > _NEAREST) & (radius < _FARTHEST) | padding))).size:
         raise GeosarError(
             f"the record of {epoch + time[strays[0]]} lies {radius[strays[0]] / 1e3:.6g} km from the Earth's "
             "centre, which is no Earth orbit; check its units"
         )
     velocity = np.full_like(block.position, np.nan) if block.velocity is None else block.velocity
-    return np.column_stack([time, *frames.to_earth_fixed(block.frame, epoch, time, block.position, velocity)])
+    frame, position = block.frame, block.position
+    if block.frame_epoch:
+        axes = frames.frozen_axes(frame, block.frame_epoch)
+        frame, position, velocity = "GCRF", position @ axes, velocity @ axes
+    return within(np.column_stack([time, *frames.to_earth_fixed(frame, epoch, time, position, velocity)]), start, stop)
 
 
-def _continues(last: Array, first: Array) -> bool:
-    """Whether two rows are one state written twice."""
-    return bool(np.all(abs(last - first) < [_SAME_TIME] + [_SAME_POSITION] * 3 + [_SAME_VELOCITY] * 3))
+def _breaks(last: Array, first: Array, block: Records) -> bool:
+    """Whether an arc ends between the `last` row so far and the `first` of a block."""
+    change = abs(last - first)[:7]
+    if block.after_break:  # unless the two are one state written twice
+        return not np.all(change < [SAME_TIME] + [_SAME_POSITION] * 3 + [_SAME_VELOCITY] * 3)
+    return bool(np.isfinite(block.useable[0]) and change[0] < SAME_TIME and change[4:].max() > _SMALLEST_BURN)
 
 
 def _smooth_pieces(table: Array) -> Iterator[Array]:
-    for piece in np.split(table, _gaps(np.diff(table[:, 0])) + 1):
-        yield from np.split(piece, _jumps(piece[:, 0], piece[:, 1:4]) + 1)
+    """Gaps and jumps are sought among the file's own records, and cut at the widest step between the two."""
+    own = np.flatnonzero(table[:, 7] == 0)
+    cuts = []
+    for rows in np.split(own, _gaps(np.diff(table[own, 0])) + 1):
+        cuts += [*rows[_jumps(table[rows, 0], table[rows, 1:4])], *rows[-1:]]
+    ends = [cut + 1 + np.diff(table[cut : own[np.searchsorted(own, cut) + 1] + 1, 0]).argmax() for cut in cuts[:-1]]
+    return map(tidied, np.split(table, ends))
 
 
 def _gaps(steps: Array) -> Array:

@@ -1,7 +1,8 @@
 """Instants on the uniform atomic time scale, TAI, and their UTC names.
 
-TAI = UTC + leap seconds = GPS + 19 s = BDT + 33 s = TT − 32.184 s. An instant is whole seconds and a fraction,
-since one float64 of seconds since 2000 resolves only 0.1 µs.
+TAI = UTC + leap seconds = GPS + 19 s = BDT + 33 s = TT − 32.184 s. TDB, TCG and TCB follow from TT by the IAU's
+definitions, and UT1 from the Earth-orientation table. An instant is whole seconds and a fraction, since
+one float64 of seconds since 2000 resolves only 0.1 µs.
 """
 
 import math
@@ -17,6 +18,7 @@ import astropy_iers_data
 import erfa
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.runtime.messages import warn
 
 DAY = 86400.0
 YEAR = 365.25 * DAY
@@ -29,9 +31,20 @@ ORIGIN_JD = 2451544.5
 
 # Seconds to add to a reading of each uniform scale to get TAI.
 _TO_TAI = {"TAI": 0.0, "GPS": 19.0, "GAL": 19.0, "QZS": 19.0, "IRN": 19.0, "BDT": 33.0}
-_TO_TAI |= dict.fromkeys(("TT", "TDT", "TDB"), -TT_MINUS_TAI)
-# Seconds by which each scale that follows the leap seconds is ahead of UTC.
-_AHEAD_OF_UTC = {"UTC": 0, "GLO": 3 * 3600}
+_TO_TAI |= dict.fromkeys(("TT", "TDB", "TCG", "TCB"), -TT_MINUS_TAI)
+# Seconds by which each scale that follows the leap seconds is ahead of UTC. GLONASS keeps Moscow's time, but GLO is
+# the name that RINEX 3.04 (8.1) gives to that time less its three hours.
+_AHEAD_OF_UTC = {"UTC": 0, "GLO": 0, "GLONASS": 3 * 3600}
+_OTHER_NAMES = {
+    "TDT": "TT", "ET": "TDB", "GPST": "GPS", "GALILEO": "GAL", "BEIDOU": "BDT", "BDS": "BDT", "QZSS": "QZS",
+    "NAVIC": "IRN", "IRNSS": "IRN",
+}  # fmt: skip
+_NO_DATES = {
+    "GMST": "is an angle of the Earth, which gives no date",
+    "MET": "counts from an epoch that only the file's producer knows",
+    "MRT": "counts from an epoch that only the file's producer knows",
+    "SCLK": "is a spacecraft's own clock, whose epoch and rate only its operator knows",
+}
 
 _MONTHS = [
     "january", "february", "march", "april", "may", "june",
@@ -41,7 +54,7 @@ _CLOCK = re.compile(
     r"""(?:(?:t|[\s_,]+)
         (?P<hour>\d{1,2})(?P<colon>:?)(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d(?:[.,]\d*)?))?
         \s*(?P<half>[ap]m)?)?
-        \s*(?:z|utcg?|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?""",
+        \s*(?P<utc>z|utcg?|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?""",
     re.VERBOSE,
 )
 _DATES = [
@@ -82,8 +95,8 @@ class Instant:
         ----------
         text : ISO 8601, or another spelling whose meaning is certain, such as "1 Sep 2015 03:56" or "2015-244".
             A date alone is its midnight, and a zone such as +08:00 is taken off
-        scale : of the clock, even if the text ends in Z: UTC, TAI, TT, TDT, TDB, or a navigation system's GPS, GAL,
-            BDT, GLO, QZS or IRN
+        scale : of the clock: UTC, UT1, TAI, TT, TDB, TCG, TCB, or a navigation system's GPS, GAL, BDT, QZS, IRN,
+            GLO (which is UTC) or GLONASS (three hours ahead). It holds, with a warning, over a Z or UTC in the text
         """
         spelled = " ".join(text.lower().split())
         for pattern in _DATES:
@@ -91,9 +104,14 @@ class Instant:
                 try:
                     calendar = _calendar_date(day.groupdict(), text)
                     seconds, zone = _clock_seconds(clock.groupdict())
-                    return cls.from_calendar(calendar, seconds, scale, zone)
+                    # In a zone, only the spelling tells a leap second from the second after it.
+                    leap = (clock["second"] or "").startswith("60")
+                    instant = cls.from_calendar(calendar, seconds - leap, scale, zone) + leap
                 except (ValueError, OverflowError) as error:
                     raise GeosarError(f"{text!r} is not a time: {error}") from None
+                if clock["utc"] and scale.strip().upper() not in ("UTC", "GLO"):
+                    warn(f"a time is marked {clock['utc'].upper()}, which means UTC, but is read as {scale}, as asked")
+                return instant
         raise GeosarError(f"{text!r} is not a time; write it like 2015-09-01T03:56:24Z")
 
     @classmethod
@@ -107,7 +125,7 @@ class Instant:
         scale : of the clock, one of those of `parse`
         zone : seconds by which the clock is set ahead of its scale, such as 28800 for +08:00
         """
-        scale = scale.upper()
+        scale = scale_named(scale)
         days = (day - _ORIGIN).days
         if scale in _AHEAD_OF_UTC:
             zone += _AHEAD_OF_UTC[scale]
@@ -116,9 +134,14 @@ class Instant:
         elif scale in _TO_TAI:
             offset = _TO_TAI[scale]
         else:
-            known = ", ".join([*_AHEAD_OF_UTC, *_TO_TAI])
-            raise GeosarError(f"the time system {scale!r} is not one of {known}")
-        if scale == "TDB":
+            from geosar_cli.orbit.frames import ut1_minus_tai  # which itself needs instants
+
+            offset = -ut1_minus_tai(cls(days * 86400 - zone) + seconds + tai_minus_utc(days))
+        if scale == "TCG":
+            offset -= erfa.ELG * _since_1977(days, seconds - zone)
+        if scale == "TCB":
+            offset -= erfa.ELB * _since_1977(days, seconds - zone) - erfa.TDB0
+        if scale in ("TDB", "TCB"):
             offset -= float(erfa.dtdb(ORIGIN_JD + days, seconds / DAY, 0.0, 0.0, 0.0, 0.0))
         return cls(days * 86400 - zone) + seconds + offset
 
@@ -170,6 +193,22 @@ class Instant:
         """UTC as a `datetime` without a zone, to a microsecond; a leap second runs into the next day."""
         day, seconds = self.calendar()
         return datetime(day.year, day.month, day.day) + timedelta(seconds=seconds)
+
+
+def scale_named(name: str) -> str:
+    """The one name of a time scale that `Instant` can read."""
+    spelled = name.strip().upper()
+    scale, known = _OTHER_NAMES.get(spelled, spelled), [*_AHEAD_OF_UTC, "UT1", *_TO_TAI]
+    if scale in _NO_DATES:
+        raise GeosarError(f"the time system {scale} {_NO_DATES[scale]}; ask for the times in UTC or TAI")
+    if scale not in known:
+        raise GeosarError(f"the time system {name!r} is not one of {', '.join(known)}")
+    return scale
+
+
+def _since_1977(days: int, seconds: float) -> float:
+    """Seconds since 1977-01-01T00:00:32.184, when TT, TCG and TCB read the same."""
+    return (days + (_ORIGIN - date(1977, 1, 1)).days) * DAY + seconds - TT_MINUS_TAI
 
 
 def tai_minus_utc(days: int) -> float:

@@ -35,7 +35,7 @@ def records_of(path):
     return text, found
 
 
-@pytest.mark.filterwarnings("ignore:records lie up to", "ignore:the lone position")
+@pytest.mark.filterwarnings("ignore:records lie up to", "ignore:the lone position", "ignore:.*frame .UNDEF")
 def test_every_sp3_record_is_in_its_place(data, claim):
     worst = 0
     for path in [*data.glob("orbits/sp3_flavours/*"), *data.glob("orbits/sp3_ten_days/*")]:

@@ -7,17 +7,11 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats.units import conversion
 from geosar_cli.orbit.element_sets import ElementSet
 from geosar_cli.orbit.records import Records
 
-_FRAMES = {
-    **dict.fromkeys(("EME2000", "J2000", "J2K"), "EME2000"),
-    **dict.fromkeys(("GCRF", "GCRS", "ICRF", "INERTIAL"), "GCRF"),
-    **dict.fromkeys(("FIXED", "ECEF", "ECF", "WGS84"), "ITRF"),
-    **dict.fromkeys(("TEME", "TEMEOFDATE"), "TEME"),
-    **dict.fromkeys(("TOD", "TRUEOFDATE", "TODEARTH"), "TOD"),
-    **dict.fromkeys(("MOD", "MEANOFDATE", "MODEARTH"), "MOD"),
-}
+_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
 
 
 @dataclass(frozen=True)
@@ -27,15 +21,6 @@ class Entry:
     satellite: str
     names: tuple[str, ...]
     load: Callable[[], Iterable[ElementSet | Records]]
-
-
-def frame_named(name: str) -> str:
-    spelled = re.sub(r"[\s_-]", "", name.upper())
-    if re.fullmatch(r"ITRF\d*|IG[SB]\d\d", spelled):
-        return "ITRF"
-    if spelled not in _FRAMES:
-        raise GeosarError(f"the frame {name!r} is not one of ITRF, GCRF, ICRF, EME2000, TEME, TOD and MOD")
-    return _FRAMES[spelled]
 
 
 def require_earth(centre: str) -> None:
@@ -56,10 +41,35 @@ def numbers(words: Iterable[str], where: str) -> list[float]:
     return values
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """The value and the unit of `1.5 [km]`. The unit is empty if there is none."""
+    match = _UNIT.fullmatch(text.strip()) if "[" in text else None
+    if not match:
+        return text.strip(), ""
+    return match[1], "" if match[2].strip().lower() == "n/a" else match[2].strip()
+
+
+def quantities(texts: Iterable[str], units: Iterable[str], where: str) -> list[float]:
+    """Numbers in `units`, which they are taken to be in unless they are followed by another in brackets."""
+    return [
+        numbers([value], where)[0] * (conversion(stated, unit, f"{where}: {value}") if stated else 1.0)
+        for (value, stated), unit in zip(map(split_unit, texts), units, strict=True)
+    ]
+
+
 def keyword(line: str) -> tuple[str, str] | None:
-    """The key and value of a CCSDS line such as `X = 1.5 [km]`."""
-    match = re.fullmatch(r"\s*(\w+)\s*=(.*)", line)
-    return (match[1].upper(), re.sub(r"\[[^\[\]]*\]$", "", match[2].strip()).strip()) if match else None
+    """The key and value of a CCSDS line such as `X = 1.5 [km]`. Only a number keeps its brackets."""
+    if not (match := re.fullmatch(r"\s*(\w+)\s*=(.*)", line)):
+        return None
+    value = split_unit(match[2])[0]
+    return match[1].upper(), match[2].strip() if re.fullmatch(r"[-+.\d][-+.\dEeDd]*", value) else value
+
+
+def refuse_preamble(text: str, form: str, opening: str) -> None:
+    """Name the line that stands before a document, whose first line matches `opening`."""
+    if re.search(rf"(?m)^\s*{opening}", text):
+        line = text.lstrip().partition("\n")[0].strip()[:40]
+        raise GeosarError(f"is {form} that begins with a comment or a title, {line!r}, which {form} forbids; remove it")
 
 
 def xml_segments(text: str) -> list[ElementTree.Element]:
@@ -76,4 +86,11 @@ def xml_segments(text: str) -> list[ElementTree.Element]:
 
 
 def leaves(element: ElementTree.Element) -> dict[str, str]:
-    return {leaf.tag: (leaf.text or "").strip() for leaf in element.iter() if not len(leaf)}
+    """The text of each element that holds no other, with its unit in brackets as KVN has it."""
+    found = {}
+    for leaf in element.iter():
+        if not len(leaf):
+            text = (leaf.text or "").strip()
+            unit = next((value for key, value in leaf.items() if key.lower() in ("units", "unit")), "")
+            found[leaf.tag] = f"{text} [{unit}]" if text and unit else text
+    return found

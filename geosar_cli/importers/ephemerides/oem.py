@@ -9,17 +9,18 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.importers.ephemerides.entries import (
     Entry,
-    frame_named,
     keyword,
     leaves,
-    numbers,
+    quantities,
+    refuse_preamble,
     require_earth,
     xml_segments,
 )
+from geosar_cli.importers.ephemerides.names import ccsds_clock, frame_named
 from geosar_cli.orbit.records import Records
-from geosar_cli.orbit.time import Instant
 
 _STATE = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+_UNITS = ("km",) * 3 + ("km/s",) * 3
 
 Segment = tuple[dict[str, str], list[tuple[str, list[str]]]]
 
@@ -37,6 +38,7 @@ def entries(text: str) -> Iterator[Entry]:
 
 
 def _from_kvn(text: str) -> list[Segment]:
+    refuse_preamble(text, "XML", r"<(\?xml|(\w+:)?(oem|ndm)\b)")
     segments: list[Segment] = []
     block = "HEADER"
     for number, line in enumerate(text.split("\n"), 1):
@@ -50,6 +52,8 @@ def _from_kvn(text: str) -> list[Segment]:
         elif block == "META_START" and (pair := keyword(line)):
             segments[-1][0][pair[0]] = pair[1]
         elif block == "META_STOP" and segments:
+            if "[" in line:
+                words = re.findall(r"[^\s\[]+(?:\s*\[[^\]]*\])?", line)
             if len(words) not in (7, 10):
                 raise GeosarError(f"line {number} is not a time and six or nine numbers; the file may be truncated")
             segments[-1][1].append((f"line {number}", words[:7]))
@@ -69,22 +73,22 @@ def _records(meta: dict[str, str], states: list[tuple[str, list[str]]], after_br
     if missing := [key for key in ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM") if not meta.get(key)]:
         raise GeosarError(f"a segment lacks {', '.join(missing)}")
     require_earth(meta["CENTER_NAME"])
-    frame, parse = frame_named(meta["REF_FRAME"]), partial(Instant.parse, scale=meta["TIME_SYSTEM"])
-    if meta.get("REF_FRAME_EPOCH") and frame in ("TOD", "MOD", "TEME"):
-        raise GeosarError(f"its frame is {frame} frozen at REF_FRAME_EPOCH; export it in EME2000, GCRF or ITRF")
+    parse = ccsds_clock(meta["TIME_SYSTEM"])
+    stated = meta.get("REF_FRAME_EPOCH")
+    frame, frame_epoch = frame_named(meta["REF_FRAME"], partial(parse, stated) if stated else None)
     if not states:
         raise GeosarError("a segment has no states; the file may be truncated")
     times = [parse(words[0]) for _, words in states]
     seconds = np.array([time - times[0] for time in times])
-    table = 1e3 * np.array([numbers(words[1:], where) for where, words in states])
+    table = 1e3 * np.array([quantities(words[1:], _UNITS, where) for where, words in states])
     if meta.get("STOP_TIME") and parse(meta["STOP_TIME"]) - times[-1] > np.diff(seconds).max(initial=0) + 1e-3:
         raise GeosarError(f"is truncated: its states end at {times[-1]}, before its STOP_TIME {meta['STOP_TIME']}")
-    # Beyond the usable span, states are only there to steady an interpolator.
+    start, stop = (
+        parse(stamp) - times[0] if (stamp := meta.get(f"USEABLE_{end}_TIME") or meta.get(f"USABLE_{end}_TIME")) else far
+        for end, far in (("START", -np.inf), ("STOP", np.inf))
+    )
+    if start > min(stop, seconds.max()) or stop < seconds.min():
+        raise GeosarError("a segment has no states between its USEABLE_START_TIME and its USEABLE_STOP_TIME")
     keep = np.append(np.diff(seconds) != 0, True)
-    if meta.get("USEABLE_START_TIME"):
-        keep[:-1] &= seconds[1:] > parse(meta["USEABLE_START_TIME"]) - times[0] + 1e-6
-    if meta.get("USEABLE_STOP_TIME"):
-        keep[1:] &= seconds[:-1] < parse(meta["USEABLE_STOP_TIME"]) - times[0] - 1e-6
-    if not keep.any():
-        raise GeosarError("a segment has no states in its usable span")
-    return [Records(frame, times[0], seconds[keep], table[keep, :3], table[keep, 3:], after_break)]
+    position, velocity = table[keep, :3], table[keep, 3:]
+    return [Records(frame, times[0], seconds[keep], position, velocity, after_break, (start, stop), frame_epoch)]

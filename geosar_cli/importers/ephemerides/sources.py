@@ -1,6 +1,7 @@
 """Any files that describe an orbit, narrowed to one satellite."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from geosar_cli.importers.ephemerides.entries import Entry
 from geosar_cli.importers.text import read_text
 from geosar_cli.orbit.element_sets import ElementSet
 from geosar_cli.orbit.records import Records
-from geosar_cli.runtime.messages import blame, warn
+from geosar_cli.runtime.messages import blame, gathered, warn
 
 FORMATS = {"SP3": sp3, "STK": stk, "OEM": oem, "OMM": omm, "TLE": tle}
 
@@ -102,18 +103,28 @@ def _choose(entries: list[Entry], wanted: str | None) -> str:
     )
     if not matches:
         raise GeosarError(f"there is no satellite {wanted!r}; those present are {listed}")
-    _require_one_readable(entries)
+    _require_a_choice([entry for entry in entries if entry.satellite in matches])
     raise GeosarError(f"there are {len(matches)} satellites to choose from; give --satellite one of {listed}")
 
 
-def _require_one_readable(entries: list[Entry]) -> None:
-    """There is no point in asking for a choice among satellites of which none can be read."""
-    faults = []
+def _require_a_choice(entries: list[Entry]) -> None:
+    """There is no point in asking for a choice among satellites unless two of them can be read."""
+    faults: dict[str, GeosarError] = {}
+    readable: set[str] = set()
     for entry in entries:
+        if entry.satellite in readable:
+            continue
         try:
-            list(entry.load())
+            with gathered():
+                list(entry.load())
         except GeosarError as error:
-            faults.append(error)
+            faults.setdefault(entry.satellite, error)
         else:
+            readable.add(entry.satellite)
+        if len(readable) > 1:
             return
-    raise faults[0]
+    fault = next(error for satellite, error in faults.items() if satellite not in readable)
+    if not readable:
+        raise fault
+    other = printable(readable.pop())
+    raise GeosarError(f"{fault.message}; remove it" + (f", or give --satellite {shlex.quote(other)}" if other else ""))

@@ -10,10 +10,13 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.importers.ephemerides.entries import Entry, numbers
+from geosar_cli.importers.ephemerides.names import frame_named, is_frame, warn_of_glonass
 from geosar_cli.orbit.records import Records
 from geosar_cli.orbit.time import Instant
+from geosar_cli.runtime.messages import warn
 
 _MANOEUVRE_COLUMN = 78
+_FRAME_COLUMNS = slice(46, 51)
 
 Line = tuple[Instant, int, str]
 
@@ -41,7 +44,18 @@ def entries(text: str) -> Iterator[Entry]:
         if not counts or promised != str(len(counts)) or counts[-1] < counts[max(len(counts) - 2, 0)]:
             raise GeosarError(f"is truncated: it has no EOF line, and ends in epoch {len(counts)} of {promised}")
     for satellite, own in found.items():
-        yield Entry(satellite, (), partial(_records, own))
+        yield Entry(satellite, (), partial(_records, own, text.lstrip().partition("\n")[0], scale))
+
+
+def _frame(header: str) -> str:
+    name = header[_FRAME_COLUMNS].strip()
+    # Writers let the field run over, or slip by a column.
+    for word in (*(each[0] for each in re.finditer(r"\S+", header) if each.start() < 50 and each.end() > 47), name):
+        if is_frame(word):
+            return frame_named(word)[0]
+    named = f"the unknown frame {name!r}" if name else "no frame"
+    warn(f"the SP3 header names {named}; its positions are taken to be Earth-fixed (ITRF), as is usual")
+    return "ITRF"
 
 
 def _satellite(field: str) -> str:
@@ -58,7 +72,10 @@ def _epoch(line: str, number: int, scale: str) -> Instant:
     return Instant.from_calendar(calendar, 3600 * hour + 60 * minute + second, scale)
 
 
-def _records(lines: list[Line]) -> Iterator[Records]:
+def _records(lines: list[Line], header: str, scale: str) -> Iterator[Records]:
+    frame = _frame(header)
+    if scale.upper() == "GLO":
+        warn_of_glonass("GLO")
     start = lines[0][0]
     rows: dict[Instant, list[float]] = {}
     burns = []
@@ -75,4 +92,4 @@ def _records(lines: list[Line]) -> Iterator[Records]:
             rows[epoch][4:] = 0.1 * vector
     for index, table in enumerate(np.split(np.array(list(rows.values())), burns)):
         if len(table):
-            yield Records("ITRF", start, table[:, 0], table[:, 1:4], table[:, 4:], after_break=index > 0)
+            yield Records(frame, start, table[:, 0], table[:, 1:4], table[:, 4:], after_break=index > 0)

@@ -8,15 +8,16 @@ from functools import partial
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.importers.ephemerides.entries import Entry, frame_named, numbers, require_earth
+from geosar_cli.formats.units import conversion
+from geosar_cli.importers.ephemerides.entries import Entry, numbers, require_earth
+from geosar_cli.importers.ephemerides.names import frame_named
 from geosar_cli.orbit.records import Records
 from geosar_cli.orbit.time import DAY, Instant
 
 _LAYOUTS = {"ephemeristimepos": 3, "ephemeristimeposvel": 6, "ephemeristimeposvelacc": 9}
-_METRES = {"meters": 1.0, "m": 1.0, "kilometers": 1e3, "km": 1e3, "feet": 0.3048, "ft": 0.3048}
 _SECONDS = {"epsec": 1.0, "epmin": 60.0, "ephr": 3600.0, "epday": DAY}
-_CLOCKS = {"utcg": "UTC", "iso-ymd": "UTC", "iso-yd": "UTC", "taig": "TAI", "gpsg": "GPS", "tdtg": "TT"}
-_REPORT = re.compile(r"(?m)^(?:Satellite-)?(.*): +(J2000|ICRF|Fixed)(?: ECI| ECF)? Position & Velocity")
+_CLOCKS = {"utcg": "UTC", "iso-ymd": "UTC", "iso-yd": "UTC", "taig": "TAI", "gpsg": "GPS", "tdtg": "TT", "tdbg": "TDB"}
+_REPORT = re.compile(r"(?m)^(?:Satellite-)?(.*): +(\w+)(?: ECI| ECF)? Position & Velocity")
 
 
 def recognises(text: str) -> bool:
@@ -56,9 +57,11 @@ def _ephemeris(text: str) -> Iterator[Records]:
     if block != "endephemeris" or not rows:
         raise GeosarError("is truncated, or has no states before its END Ephemeris line")
     require_earth(header.get("centralbody", "Earth"))
-    unit, clock = header.get("distanceunit", "meters").lower(), header.get("timeformat", "epsec").lower()
-    if unit not in _METRES or clock not in _SECONDS | _CLOCKS:
-        raise GeosarError(f"its DistanceUnit {unit!r} or TimeFormat {clock!r} is not read; export metres and EpSec")
+    metres = conversion(header.get("distanceunit", "meters"), "m", "its DistanceUnit says that it")
+    if (clock := header.get("timeformat", "epsec").lower()) not in _SECONDS | _CLOCKS:
+        raise GeosarError(f"its TimeFormat {header['timeformat']!r} is not read; export EpSec or UTCG")
+    if clock in _SECONDS and header.get("timescale", "TAI").upper() not in ("TAI", "UTC", "TT", "TDT", "GPS"):
+        raise GeosarError(f"its TimeScale {header['timescale']!r} does not count atomic seconds; export it in TAI")
     if clock in _SECONDS and "scenarioepoch" not in header:
         raise GeosarError("has no ScenarioEpoch, so its times mean nothing")
     if (most := header.get("numberofephemerispoints", "")).isdigit():
@@ -75,22 +78,27 @@ def _ephemeris(text: str) -> Iterator[Records]:
         return Instant.parse(stamp, _CLOCKS[clock]) - epoch
 
     time = np.array([seconds(stamp) for stamp in stamps])
-    table = _METRES[unit] * np.array([numbers(words[-width:], where) for where, words in rows])
+    table = metres * np.array([numbers(words[-width:], where) for where, words in rows])
     # A segment begins at a time that is given twice, or else at the first state past its boundary.
     repeats = np.flatnonzero(np.diff(time) == 0) + 1
     marks = [np.searchsorted(time, at) for at in map(seconds, boundaries) if at not in time[repeats]]
-    frame = frame_named(header.get("coordinatesystem", "Fixed"))
+    name, stated = header.get("coordinatesystem", "Fixed"), header.get("coordinatesystemepoch")
+    # STK heeds that epoch only for the frames that are named for one.
+    frame, frozen = frame_named(name, partial(Instant.parse, stated) if stated and "epoch" in name.lower() else None)
     pieces = [piece for piece in np.split(np.arange(len(time)), np.union1d(repeats, marks).astype(int)) if len(piece)]
     for index, piece in enumerate(pieces):
-        yield Records(frame, epoch, time[piece], table[piece, :3], table[piece, 3:6] if width > 3 else None, index > 0)
+        velocity = table[piece, 3:6] if width > 3 else None
+        yield Records(frame, epoch, time[piece], table[piece, :3], velocity, index > 0, frame_epoch=frozen)
 
 
 def _report(text: str, frame: str) -> list[Records]:
     lines = text.split("\n")
     first = next((k for k, line in enumerate(lines) if line.lstrip().startswith("Time (")), 0)
-    heading = re.match(r"\s*Time \((ModJDate|UTCG)\) +X \((km|m)\)", lines[first], re.IGNORECASE)
-    if not heading:
-        raise GeosarError("is an STK report whose columns are not Time (UTCG or ModJDate) and X, Y, Z in km or m")
+    heading = re.match(r"\s*Time \((ModJDate|UTCG)\) +X \(", lines[first], re.IGNORECASE)
+    units = re.findall(r"\(([^()]*)\)", lines[first])[1:]
+    if not heading or len(units) != 6:
+        raise GeosarError("is an STK report whose columns are not Time (UTCG or ModJDate), X, Y, Z and their rates")
+    sizes = [conversion(unit, "m" if k < 3 else "m/s", f"column {k + 2}") for k, unit in enumerate(units)]
     times, table = [], []
     for number, line in enumerate(lines[first + 1 :], first + 2):
         if line.strip(" -\t"):
@@ -102,9 +110,9 @@ def _report(text: str, frame: str) -> list[Records]:
             times.append(Instant.parse(stamp) if heading[1].upper() == "UTCG" else _modified_julian(stamp, number))
     if not times:
         raise GeosarError("has no states")
-    states = _METRES[heading[2].lower()] * np.array(table)
+    states = np.array(table) * sizes
     seconds = np.array([time - times[0] for time in times])
-    return [Records(frame_named(frame), times[0], seconds, states[:, :3], states[:, 3:])]
+    return [Records(frame_named(frame)[0], times[0], seconds, states[:, :3], states[:, 3:])]
 
 
 def _modified_julian(stamp: str, number: int) -> Instant:

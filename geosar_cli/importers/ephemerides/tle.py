@@ -13,7 +13,7 @@ from geosar_cli.orbit.time import DAY, Instant
 _START = re.compile(r"([12]) +([A-HJ-NP-Z]\d{4}|\d{1,5})[UCS]? .{30}", re.ASCII)
 _FIRST = re.compile(
     r"1 +\w+ +(?:\S{1,8} +)??(?P<year>\d\d)(?P<day>[ \d]{0,2}\d)(?P<fraction>\.\d{8}) *[+-]?\d?\.\d+ +"
-    r"[+-]?\d{1,5}[+ -]\d +(?P<drag>[+-]?\d{1,5})(?P<exponent>[+ -]\d) +(?P<type>\d) +\d+",
+    r"[+-]?\d{1,5}[+ -]\d +(?P<drag>[+-]?\d{1,5})(?P<exponent>[+ -]\d) +(?:(?P<type>\d) +)?\d+",
     re.ASCII,
 )
 _SECOND = re.compile(r"2 +\w+ +(\d+\.\d+) +(\d+\.\d+) +(\d+) +(\d+\.\d+) +(\d+\.\d+) +(\d\d?\.\d{8}) *\d*", re.ASCII)
@@ -43,6 +43,15 @@ def _tidy(line: str) -> str:
     return line.replace("\t", " ").strip().strip('"').upper()
 
 
+def _blanks_as_zeros(first: str) -> str:
+    """A first line whose fields are in their columns may leave those of drag blank."""
+    if len(first) >= 68 and first[23] == ".":
+        for column, zero in ((33, " .00000000"), (44, " 00000+0"), (53, " 00000+0")):
+            if not first[column : column + len(zero)].strip():
+                first = first[:column] + zero + first[column + len(zero) :]
+    return first
+
+
 def _catalogue_number(field: str) -> str:
     return str(int(field)) if field.isdigit() else f"{_ALPHA5.index(field[0]) + 10}{field[1:]}"
 
@@ -51,7 +60,7 @@ def _element_set(number: int, first: str, second: str) -> list[ElementSet]:
     where = f"the element set at line {number}"
     if not second:
         raise GeosarError(f"{where} lacks one of its two lines")
-    head, body = _FIRST.fullmatch(first), _SECOND.fullmatch(second)
+    head, body = _FIRST.fullmatch(_blanks_as_zeros(first)), _SECOND.fullmatch(second)
     if not head or not body:
         raise GeosarError(f"{where} is malformed: its line {2 if head else 1} does not have the fields of a TLE")
     if len(body[3]) != 7:
