@@ -108,7 +108,7 @@ class Raster:
             warn(f"{what} has values on only about {share:.0%} of the grid; the rest is left without data")
 
     def to_xarray(self) -> xarray.DataArray:
-        """The values (y, x), lazily."""
+        """The values (y, x), lazily, under the name "raster"."""
         return map_dataset(self.grid, {"raster": Band(self.values, self.units)})["raster"]
 
     def _sample_within(self, rows: Array, columns: Array) -> Array:

@@ -27,6 +27,7 @@ from geosar_cli.runtime.tiles import Array
 
 _COMMENT = re.compile(r"#(?!\d|N/?[AV]$|[A-ZÄÖÜ¡/0_]+[!?]$|##)")  # but not #1, nor a spreadsheet's #DIV/0!
 _COMMENT_MARK = re.compile(r"[ \t]*(#+|%+|//|[*!])[ \t]*")
+_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average):?", re.IGNORECASE)
 _LABELS = ("", "name", "id", "no", "number", "index", "station", "site", "code", "part", "label", "row", "column")
 _FILLS = (-999, -999.9, -999.99, -9999, -9999.9, 9999, 9999.9, -32768, 32767, -99999, 99999)
 _MAY_BE_FILLED = ("east", "north", "up", "sigma", "east_sigma", "north_sigma", "up_sigma")
@@ -182,7 +183,7 @@ def read_sheet(path: Path, expected: Sequence[str], text: str | None = None) -> 
     try:
         for row in reader:
             cells, line = [unguarded(cell.strip()) for cell in row], first + 1 + reader.line_num
-            if not any(cells) or cells == titles:
+            if not any(cells) or cells == titles or cells[0].startswith("```"):
                 continue
             if not rows and (joined := _with_units(titles, cells)):
                 titles = joined
@@ -198,6 +199,8 @@ def read_sheet(path: Path, expected: Sequence[str], text: str | None = None) -> 
                     "or a cell is empty, separate the cells with commas",
                     path,
                 )
+            if _SUMMARY.fullmatch(next(filter(None, cells))):
+                raise GeosarError(f"line {line} is a row of totals, and no record; remove it", path)
             if any(cells[len(titles) :]):
                 raise GeosarError(
                     f"line {line} has {len(cells)} cells under {len(titles)} column names; if it has decimal "
@@ -241,7 +244,7 @@ def _with_units(titles: list[str], cells: list[str]) -> list[str] | None:
     titles, cells = ([each for each in row if not _COMMENT_MARK.fullmatch(each)] for row in (titles, cells))
     units = [cell.strip("#%()[]- ") for cell in cells]
     known = [unit for unit in units if unit and not NUMBER.fullmatch(unit) and unit_of(unit)]
-    if len(units) != len(titles) or len(known) < 2 or any(NUMBER.fullmatch(unit) and unit != "1" for unit in units):
+    if len(units) != len(titles) or len(known) < min(2, sum(map(bool, units)) or 1) or any(NUMBER.fullmatch(unit) and unit != "1" for unit in units):
         return None
     unstated = [
         heading_of(title).stem and (heading_of(title).fault or "_" not in plain_name(title)) for title in titles

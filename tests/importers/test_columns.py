@@ -77,6 +77,7 @@ def test_a_column_of_numbers_that_is_not_read_is_named(table, title, words):
             "site _e0(m) __east(m) ____n0(m) _north(m) ____up(m) _latitude(deg) _longitude(deg)\nA 1 .1 2 .2 .3 19 -99",
             "tenv3",
         ),
+        ("site,lat,lon,e_mm,n_mm,u_mm\nA,19,-99,1,2,3\nTotal,19,-99,1,2,3", "line 3 is a row of totals"),
         ("lat lon station name e_mm n_mm u_mm\n19 -99 A 1 2 3", "6 cells under 7"),
     ],
 )
