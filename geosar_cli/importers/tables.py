@@ -244,7 +244,11 @@ def _with_units(titles: list[str], cells: list[str]) -> list[str] | None:
     titles, cells = ([each for each in row if not _COMMENT_MARK.fullmatch(each)] for row in (titles, cells))
     units = [cell.strip("#%()[]- ") for cell in cells]
     known = [unit for unit in units if unit and not NUMBER.fullmatch(unit) and unit_of(unit)]
-    if len(units) != len(titles) or len(known) < min(2, sum(map(bool, units)) or 1) or any(NUMBER.fullmatch(unit) and unit != "1" for unit in units):
+    if (
+        len(units) != len(titles)
+        or len(known) < min(2, sum(map(bool, units)) or 1)
+        or any(NUMBER.fullmatch(unit) and unit != "1" for unit in units)
+    ):
         return None
     unstated = [
         heading_of(title).stem and (heading_of(title).fault or "_" not in plain_name(title)) for title in titles
