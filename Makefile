@@ -1,15 +1,19 @@
-# Every target sets up its own environment in .venv.
+# Every target sets up its own environment, in .venv or beside it.
 
 PYTHON ?= python3
 VENV   ?= .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 BIN    := $(VENV)/bin
+OLDEST ?= .venv-oldest
 
 demo: $(VENV)/installed  ## From an orbit to a height map; see recipes/height/out/height.png
 	$(MAKE) -C recipes/height
 
 test: lint  ## The checks and the tests
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+test-oldest: $(OLDEST)/installed  ## The tests, with each dependency at its lower bound; ONLY=tests/orbit picks some
+	$(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4 $(ONLY)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -34,4 +38,10 @@ $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@ $(VENV)/installed
 
-.PHONY: demo test lint validate bench
+$(OLDEST)/installed: pyproject.toml tests/oldest.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable '.[test]'
+	touch $@
+
+.PHONY: demo test test-oldest lint validate bench

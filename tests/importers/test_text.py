@@ -26,7 +26,12 @@ def saved(tmp_path, content):
     return tmp_path / "file"
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, ncompress.compress])
+def unix_compress(data):
+    """pytest keeps its parameters past the interpreter's end, which ncompress's bindings would report as a leak."""
+    return ncompress.compress(data)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, unix_compress])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_any_encoding_line_end_and_compression_give_the_same_text(tmp_path, encoding, pack):
     assert read_text(saved(tmp_path, pack("one café\r\ntwo\rthree\n".encode(encoding)))) == "one café\ntwo\nthree\n"
