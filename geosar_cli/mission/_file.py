@@ -22,6 +22,7 @@ from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.view import Radar
 from geosar_cli.importers.text import read_text
 from geosar_cli.mission import schema
+from geosar_cli.mission._values import complaint, typed
 from geosar_cli.orbit.ephemeris import Orbit
 from geosar_cli.orbit.propagation import InitialState, from_elements, from_vectors
 from geosar_cli.orbit.time import Instant
@@ -122,6 +123,7 @@ class Mission:
             if address := address_of(Path(spelling).expanduser(), self._directory):
                 return address.file if address == Address(address.file) else address.spelled()
         hint = "; in double quotes a backslash must be doubled" if printable(name) != name else ""
+        hint = "; if it is a number, remove the quotes" if re.fullmatch(r"[-+]?[\d.]+", name) else hint
         raise GeosarError(f"names {name!r}, but there is no {path}{hint}", self.path)
 
     def _section(self, name: str, kind: type[S]) -> S:
@@ -138,14 +140,7 @@ class Mission:
             try:
                 return msgspec.convert(table, kind)
             except msgspec.ValidationError as error:
-                cause, _, where = str(error).partition(" - at `$.")
-                key = re.split(r"\W", where)[0]
-                cause = (
-                    cause.replace("`float`", "a number")
-                    .replace("`int`", "a whole number")
-                    .replace("`str`", "text in quotes")
-                )
-                raise GeosarError(f"[{name}] {key} = {table.get(key)!r}: {cause.replace('`', '').lower()}") from None
+                raise GeosarError(f"[{name}] {complaint(error, kind, table)}") from None
 
     @staticmethod
     def _home_of(key: str) -> str:
@@ -164,6 +159,8 @@ def _parse(text: str) -> dict[str, dict[str, Any]]:
         number = re.search(r"line (\d+)", str(error))
         line = printable(text.split("\n")[int(number[1]) - 1])[:80] if number else ""
         hint = "; numbers take a decimal point" if re.search(r"=\s*-?\d+,\d", line) else ""
+        bare = re.search(r"[=,\[]\s*[-+]?(\.\d|\d+\.(?!\d))", line)
+        hint = "; a decimal point needs a digit on each side, as in 0.5" if bare else hint
         hint = "; write paths with / or in single quotes" if "\\" in line else hint
         hint = "; a title needs # before it" if line and not re.search(r"[=\[]", line) else hint
         raise GeosarError(f"is not valid TOML: {error}" + (f", in {line!r}{hint}" if line else "")) from None
@@ -186,13 +183,10 @@ def _changed(tables: dict[str, dict[str, Any]], changes: Iterable[str]) -> dict[
             tables.pop(section, None)
             continue
         _require_known(key, schema.SECTIONS[section].__struct_fields__, f"[{section}] has no key", "")
-        if not text:
+        if not text.strip():
             tables.get(section, {}).pop(key, None)
             continue
-        try:
-            value = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            value = text
+        value = typed(text, schema.SECTIONS[section], key)
         is_file = isinstance(value, str) and key in schema.FILE_KEYS
         tables.setdefault(section, {})[key] = str(_anchored(Path(value).expanduser())) if is_file else value
     return tables
@@ -224,9 +218,9 @@ def _plain(value: Any, where: str) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
-def _require_known(name: str, known: Iterable[str], complaint: str, hint: str) -> None:
+def _require_known(name: str, known: Iterable[str], fault: str, hint: str) -> None:
     known = list(known)
     if name not in known:
         near = difflib.get_close_matches(name, known, 1, 0.5)
         hint = hint or (f"did you mean {near[0]}?" if near else f"the choices are {', '.join(known)}")
-        raise GeosarError(f"{complaint} {name!r}; {hint}")
+        raise GeosarError(f"{fault} {name!r}; {hint}")
