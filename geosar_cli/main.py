@@ -8,6 +8,7 @@ import click
 
 from geosar_cli import __version__
 from geosar_cli.runtime.cache import private_directory
+from geosar_cli.runtime.stopping import stoppable
 
 _WORKFLOWS = {
     "Orbits and passes": ("propagate", "access", "baseline", "omrd-select", "place-passes"),
@@ -73,6 +74,7 @@ def main() -> None:
     # Imports make a great many objects and no garbage, and what is left at the end needs no sweeping.
     gc.set_threshold(200_000)
     try:
-        geosar(prog_name="geosar")
+        with stoppable("SIGTERM", "SIGHUP", "SIGINT"):
+            geosar(prog_name="geosar")
     finally:
         gc.freeze()

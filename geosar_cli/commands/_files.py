@@ -1,23 +1,32 @@
 """A stage's inputs and outputs, whether files or pipes."""
 
+import os
+import re
 import shlex
 import shutil
+import stat
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import click
 
 from geosar_cli.commands._types import Named
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats.addresses import address_of
+from geosar_cli.formats.room import BEST_COMPRESSION, in_passing, require_room
 from geosar_cli.formats.staging import Staged
+from geosar_cli.runtime.messages import gathered, warn
+from geosar_cli.runtime.stopping import unbroken
 
 R = TypeVar("R")
 
 _TEXT = (".csv", ".json", ".oem", ".html", ".svg", ".txt")
 _SAME_AS = {".tiff": ".tif", ".nc4": ".nc"}
+_FORMATS = (*_TEXT, ".nc", ".tif", ".png", ".pdf")
+_BLOCK = 2**22  # bytes of a pipe that are copied at a time
 
 
 class Inputs:
@@ -66,9 +75,17 @@ class Inputs:
     def _spool(self, name: str) -> Path:
         if name in self._spooled:
             raise click.UsageError("Only one input can be standard input.")
-        self._spooled[name] = staged = Staged(None, "")
-        with click.open_file(name, "rb") as source, staged.path.open("wb") as sink:
-            shutil.copyfileobj(source, sink)
+        self._spooled[name] = staged = Staged(None, Path(name).suffix)
+        mend = "name the file itself, or set TMPDIR to a larger directory"
+        with click.open_file(name, "rb") as source, in_passing(mend):
+            try:
+                with staged.path.open("wb") as sink:
+                    require_room(staged.path, _bytes_left(source))
+                    while block := source.read(_BLOCK):
+                        require_room(staged.path, sink.tell() + len(block), written=sink.tell())
+                        sink.write(block)
+            except OSError as error:
+                raise GeosarError(f"cannot be kept for reading: {error.strerror}", staged.path) from None
         return staged.path
 
 
@@ -77,17 +94,20 @@ class Output:
 
     def __init__(self, name: str | None, suffixes: tuple[str, ...], inputs: Inputs) -> None:
         self._inputs, self._others = inputs, list[Output]()
-        self._target = None if name in (None, "-") else Path(str(name))
+        self._name = name if name not in (None, "-") else "standard output"
+        self._descriptor = 1 if name in (None, "-") else _descriptor_of(Path(str(name)))
+        self._target = Path(str(name)) if self._descriptor is None else None
         self._streamed = self._target is None or self._target.is_fifo() or self._target.is_char_device()
+        self._delivered = False
         self.may_replace: Path | None = None
-        self.suffix = suffixes[0]
-        if self._target and not self._streamed:
-            self.suffix = _SAME_AS.get(self._target.suffix.lower(), self._target.suffix.lower())
-            if self.suffix not in suffixes:
-                raise click.UsageError(
-                    f"The extension of {name} picks its format, and must be {' or '.join(suffixes)}."
-                )
-        elif self._target is None and self.suffix not in _TEXT and sys.stdout.isatty():
+        self.suffix = _format_of(name or "")
+        if self._streamed and self.suffix not in _FORMATS:
+            self.suffix = suffixes[0]
+            self._doubt_redirection()
+        if self.suffix not in suffixes:
+            self._release_reader()
+            raise click.UsageError(f"The extension of {name} picks its format, and must be {' or '.join(suffixes)}.")
+        if self.suffix not in _TEXT and self._is_terminal():
             raise click.UsageError("The product is binary; name a file with -o, or pipe it on.")
         self._staged = Staged(None if self._streamed else self._target, self.suffix)
 
@@ -104,9 +124,16 @@ class Output:
         """A further output, which appears when this one does."""
         other = Output(name, suffixes, self._inputs)
         self._others.append(other)
-        if other._target == self._target:
+        if other._place() in [each._place() for each in (self, *self._others[:-1])]:
             raise click.UsageError(f"Two outputs cannot both go to {name}.")
         return other
+
+    def expect(self, size: float) -> None:
+        """Refuse now a product of at least `size` bytes that will not fit, where much work comes before its writing."""
+        shrinks = BEST_COMPRESSION if self.suffix == ".tif" else 1
+        # A mere doubt is left to the writer, which knows the true size.
+        with gathered():
+            self.write(lambda path, *_: require_room(path, size, shrinks=shrinks), None)
 
     def write(self, writer: Callable[[Path, Any, str], R], product: Any) -> R:
         """Call `writer(path, product, history)`."""
@@ -116,25 +143,90 @@ class Output:
                     raise GeosarError("is both an input and the output; inputs are only read", self._target)
         context = click.get_current_context()
         history = shlex.join(["geosar", context.command.name or "", *context.meta["geosar.arguments"]])
+        mend = "name a file with -o, or set TMPDIR to a larger directory"
         try:
-            return writer(self._staged.path, product, history)
+            with in_passing(mend, self._descriptor) if self._streamed else nullcontext():
+                return writer(self._staged.path, product, history)
         except OSError as error:
-            raise GeosarError(
-                f"cannot be written: {error.strerror or error}", self._target or "standard output"
-            ) from None
+            raise GeosarError(f"cannot be written: {error.strerror or error}", self._name) from None
 
     def commit(self) -> None:
-        for other in self._others:
-            other.commit()
-        if not self._staged.path.exists():
-            return
-        if self._streamed:
-            with self._staged.path.open("rb") as source, click.open_file(self._target or "-", "wb") as sink:
-                shutil.copyfileobj(source, sink)
-                sink.flush()
-        self._staged.commit()
+        written = [each for each in (*self._others, self) if each._staged.path.exists()]
+        with unbroken():
+            for each in written:
+                each._staged.commit()
+        for each in written:
+            if each._streamed:
+                each._deliver()
 
     def close(self) -> None:
         for other in self._others:
             other.close()
         self._staged.discard()
+        self._release_reader()
+
+    def _deliver(self) -> None:
+        self._delivered = True
+        # A descriptor is written as it stands: to open its name again would empty a file that `>>` adds to.
+        try:
+            with self._staged.path.open("rb") as source, self._sink() as sink:
+                shutil.copyfileobj(source, sink)
+                sink.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise GeosarError(f"cannot be written: {error.strerror}", self._name) from None
+
+    def _sink(self) -> IO[bytes]:
+        if self._descriptor in (None, 1):
+            return click.open_file(self._target or "-", "wb")
+        return os.fdopen(os.dup(self._descriptor or 0), "wb")
+
+    def _place(self) -> int | str | None:
+        return os.path.realpath(self._target) if self._target else self._descriptor
+
+    def _is_terminal(self) -> bool:
+        if self._descriptor is None:
+            return bool(re.match("/dev/(tty|pts/)", str(self._place())))
+        return sys.stdout.isatty() if self._descriptor == 1 else os.isatty(self._descriptor)
+
+    def _doubt_redirection(self) -> None:
+        if self._descriptor is None:
+            return
+        file = os.path.realpath(f"/dev/fd/{self._descriptor}")
+        # Any text may be kept as .txt, as a log is.
+        if (named := _format_of(file)) in _FORMATS and named not in (self.suffix, ".txt"):
+            warn(f"{file} gets the {self.suffix} format, whatever its name; only -o picks a format by its extension")
+
+    def _release_reader(self) -> None:
+        """A program that waits at a FIFO would wait for ever for a stage that has failed."""
+        if self._target and not self._delivered and self._target.is_fifo():
+            with suppress(OSError):
+                os.close(os.open(self._target, os.O_WRONLY | os.O_NONBLOCK))
+
+
+def _format_of(name: str) -> str:
+    suffix = Path(name).suffix.lower()
+    return _SAME_AS.get(suffix, suffix)
+
+
+def _descriptor_of(path: Path) -> int | None:
+    """The open descriptor that a name such as /dev/stdout or /dev/fd/3 stands for, through any links."""
+    for _ in range(40):
+        directory = os.path.realpath(path.parent)
+        if directory in ("/dev/fd", f"/proc/{os.getpid()}/fd") and path.name.isdecimal():
+            if not path.exists():
+                raise GeosarError("cannot be written: no such descriptor is open", path)
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = Path(directory, path.readlink())
+    return None
+
+
+def _bytes_left(source: IO[bytes]) -> int:
+    """Of a file that the shell has redirected; a pipe cannot tell."""
+    with suppress(OSError):
+        if stat.S_ISREG((status := os.fstat(source.fileno())).st_mode):
+            return status.st_size - source.tell()
+    return 0

@@ -2,9 +2,9 @@
 
 import functools
 import inspect
-import signal
+import os
+import re
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,10 +13,14 @@ from typing import Any
 import click
 
 from geosar_cli.commands._files import Inputs, Output
+from geosar_cli.commands._spelling import rejoined
 from geosar_cli.commands._types import Memory
 from geosar_cli.errors import GeosarError, GeosarWarning
+from geosar_cli.runtime.stopping import at_stop, stoppable
 
 Body = Callable[..., str | None]
+
+_RESTORE_TERMINAL = b"\r\x1b[2K\x1b[?25h"  # erase the progress bar, and show the cursor that it hid
 
 
 class _Stage(click.Command):
@@ -32,7 +36,12 @@ class _Stage(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["geosar.arguments"] = list(args)
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, rejoined(args, self.params))
+        except click.NoSuchOption as error:
+            if re.match(r"-[\d.]", error.option_name):
+                ctx.fail("A negative number follows no option. Write a list with commas and no space, as 19.4,-99.2.")
+            raise
 
 
 def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> Callable[[Body], click.Command]:
@@ -53,9 +62,9 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
                 raise click.UsageError("--set changes a mission file; give -m too.")
             inputs = Inputs(options.pop("changes") if "mission" in options else ())
             with ExitStack() as stack:
-                say = stack.enter_context(_messages(name, inputs, quiet, debug))
-                stack.enter_context(_stoppable())
+                stack.enter_context(stoppable("SIGTERM", "SIGHUP"))
                 stack.enter_context(resources(threads=threads, memory=memory))
+                say = stack.enter_context(_messages(name, inputs, quiet, debug))
                 stack.callback(inputs.close)
                 if scheduler := options.pop("scheduler", None):
                     from geosar_cli.runtime import workers
@@ -131,6 +140,7 @@ def _messages(name: str, inputs: Inputs, quiet: bool, debug: bool) -> Iterator[C
         warnings.showwarning = show
         if sys.stderr.isatty() and not quiet:
             stack.enter_context(metered(_progress_bar))
+            stack.callback(at_stop(lambda: os.write(2, _RESTORE_TERMINAL)))
         try:
             yield say
         except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
@@ -148,7 +158,9 @@ def _explained(error: Exception, inputs: Inputs) -> str:
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error)
     if isinstance(error, MemoryError):
-        return inputs.blamed("the machine ran out of memory; give a smaller --memory")
+        from geosar_cli.runtime.capacity import shortage
+
+        return inputs.blamed(shortage())
     return inputs.blamed(f"unexpected {type(error).__name__}: {error}; --debug shows where")
 
 
@@ -157,22 +169,3 @@ def _progress_bar(steps: Any, label: str) -> Any:
     from rich.progress import track
 
     return track(steps, label, console=Console(stderr=True), transient=True)
-
-
-@contextmanager
-def _stoppable() -> Iterator[None]:
-    """Let a request to stop unwind the stack, so that unfinished output is removed."""
-
-    def stop(number: int, frame: Any) -> None:
-        raise SystemExit(128 + number)
-
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    main = threading.current_thread() is threading.main_thread()
-    taken = [number for number in numbers if main and signal.getsignal(number) == signal.SIG_DFL]
-    for number in taken:
-        signal.signal(number, stop)
-    try:
-        yield
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)

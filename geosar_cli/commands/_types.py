@@ -11,6 +11,7 @@ from click.shell_completion import CompletionItem
 from geosar_cli.errors import GeosarError
 
 _MOST_REVOLUTIONS = 40_000
+_COORDINATE = r"([-+−]?[\d.]+(?:[eE][-+]?\d+)?)\s*°?\s*([NSEWnsew]?)"
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,17 @@ class Named:
     is_mission: bool = False
 
 
-class _Parsed(click.ParamType):
+class Parsed(click.ParamType):
     """Converts text with `parse`, whose complaints become usage errors."""
 
     example = ""
 
     def parse(self, text: str) -> Any:
         raise ValueError
+
+    def runs_on(self, text: str, word: str) -> bool:
+        """Whether the next `word` of the command line belongs to the value that begins with `text`."""
+        return False
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not isinstance(value, str):
@@ -40,7 +45,23 @@ class _Parsed(click.ParamType):
             self.fail(f"{value!r} is not like {self.example}", param, ctx)
 
 
-class Input(_Parsed):
+class _Listed(Parsed):
+    """Numbers with commas between them, and perhaps spaces. Up to `spaced` of them may have spaces alone."""
+
+    spaced = 0
+
+    def runs_on(self, text: str, word: str) -> bool:
+        if not re.match(r",|[-+−]?\.?\d", word):
+            return False
+        if text.endswith(",") or word.startswith(","):
+            return True
+        return "," not in text + word and len(text.split()) < self.spaced and bool(re.fullmatch(_COORDINATE, word))
+
+    def words(self, text: str) -> list[str]:
+        return [word.strip() for word in text.strip("()[] ").split("," if "," in text or not self.spaced else None)]
+
+
+class Input(Parsed):
     name = "file"
 
     def __init__(self, *, mission: bool = False) -> None:
@@ -63,7 +84,7 @@ class NumberOrInput(Input):
             return Named(text)
 
 
-class Number(_Parsed):
+class Number(Parsed):
     """A finite number, above `above` or from `least`, up to `most`."""
 
     name, example = "number", "1.5"
@@ -82,8 +103,11 @@ class Number(_Parsed):
         return value
 
 
-class Time(_Parsed):
+class Time(Parsed):
     name = "time"
+
+    def runs_on(self, text: str, word: str) -> bool:
+        return bool(re.fullmatch(r"UTC|Z|[-+]\d\d:\d\d" if ":" in text else r"\d\d?:\d\d[\d:.Z+-]*", word))
 
     def parse(self, text: str) -> Any:
         from geosar_cli.orbit.time import Instant
@@ -91,7 +115,9 @@ class Time(_Parsed):
         return Instant.parse(text)
 
 
-class Location(_Parsed):
+class Location(_Listed):
+    spaced = 3
+
     def __init__(self, *, height: bool) -> None:
         self._counts = (3,) if height else (2, 3)
         self.name, self.example = ("lat,lon,height", "28.3,81.5,120") if height else ("lat,lon", "28.3,81.5")
@@ -99,23 +125,22 @@ class Location(_Parsed):
     def parse(self, text: str) -> Any:
         from geosar_cli.geometry.earth import Place
 
-        numbers = [_finite(word) for word in text.split(",")]
-        if len(numbers) not in self._counts:
+        if len(words := self.words(text)) not in self._counts:
             raise ValueError
-        return Place(*numbers)
+        return Place(_degrees(words[0], "NS"), _degrees(words[1], "EW"), *map(_finite, words[2:]))
 
 
-class Interval(_Parsed):
-    name, example = "min,max", "-20,80"
+class Interval(_Listed):
+    name, example, spaced = "min,max", "-20,80", 2
 
     def parse(self, text: str) -> tuple[float, float]:
-        low, high = map(_finite, text.split(","))
+        low, high = map(_finite, self.words(text))
         if low > high:
             raise GeosarError("the smaller number comes first")
         return low, high
 
 
-class Revolutions(_Parsed):
+class Revolutions(_Listed):
     name, example = "list", "5, or 1,5,10, or 2:118:2"
 
     def parse(self, text: str) -> list[int]:
@@ -133,7 +158,7 @@ class Revolutions(_Parsed):
         return counts
 
 
-class Baselines(_Parsed):
+class Baselines(_Listed):
     name, example = "b/a,...", "150/250,-350/0"
 
     def parse(self, text: str) -> list[tuple[float, float]]:
@@ -141,7 +166,7 @@ class Baselines(_Parsed):
         return [(perpendicular, along) for perpendicular, along in pairs]
 
 
-class Part(_Parsed):
+class Part(Parsed):
     name, example = "k/n", "2/3"
 
     def parse(self, text: str) -> tuple[int, int]:
@@ -151,7 +176,7 @@ class Part(_Parsed):
         return index, count
 
 
-class Steps(_Parsed):
+class Steps(Parsed):
     name, example = "min:max:step", "-2:10:0.5"
 
     def parse(self, text: str) -> list[float]:
@@ -161,21 +186,24 @@ class Steps(_Parsed):
         return [first + step * index for index in range(int((last - first) / step + 1e-9) + 1)]
 
 
-class Looks(_Parsed):
-    name, example = "n|rows,columns", "3, or 2,8"
+class Looks(_Listed):
+    name, example, spaced = "n|rows,columns", "3, or 2,8", 2
 
     def parse(self, text: str) -> tuple[int, int]:
-        counts = [int(word) for word in re.split("[,x]", text)]
+        counts = [int(word) for word in self.words(re.sub("[xX×]", ",", text))]
         if len(counts) > 2 or min(counts) < 1:
             raise ValueError
         return counts[0], counts[-1]
 
 
-class Memory(_Parsed):
+class Memory(Parsed):
     name, example = "size", "500M or 8GiB"
 
+    def runs_on(self, text: str, word: str) -> bool:
+        return text[-1:].isdigit() and bool(re.fullmatch("[kmgt]i?b?", word.lower()))
+
     def parse(self, text: str) -> int:
-        if not (match := re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([kmgt])i?)?b?\s*", text.lower())):
+        if not (match := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?)?b?\s*", text.lower())):
             raise ValueError
         size = int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " "))
         if size < 2**20:
@@ -183,7 +211,19 @@ class Memory(_Parsed):
         return size
 
 
+def _degrees(text: str, hemispheres: str) -> float:
+    """Signed, or with the letter of its hemisphere; the second of the two is the negative one."""
+    if not (match := re.fullmatch(_COORDINATE, text)):
+        raise ValueError
+    value, letter = _finite(match[1]), match[2].upper()
+    if letter and letter not in hemispheres:
+        raise GeosarError("latitude comes first, and then longitude")
+    if letter and value < 0:
+        raise GeosarError(f"{text} has both a sign and a hemisphere; keep one")
+    return -value if letter == hemispheres[1] else value
+
+
 def _finite(text: str) -> float:
-    if not math.isfinite(value := float(text)):
+    if not math.isfinite(value := float(text.replace("−", "-"))):
         raise ValueError
     return value

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -101,6 +102,8 @@ def focus(
 
         echoes = echoes.with_orbit(read_orbit(orbit))
     rises = [level - (base or 0.0) for level in heights or [0.0]]
+    if autofocus:
+        output.expect(12 * len(rises) * math.prod(surface.grid.shape))  # complex64 values and float32 heights
     images = focus_stack(echoes, surface, rises, method=method, window=window, autofocus=autofocus, blocks=blocks)
     tallies = output.write(write_volume, Volume(heights, images)) if heights else output.write(write_slc, images[0])
     tally = max((each for name, each in tallies.items() if name.startswith("slc")), key=lambda each: each.highest)

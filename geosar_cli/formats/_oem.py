@@ -5,8 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from geosar_cli.formats.room import require_room
 from geosar_cli.formats.text import printable
 from geosar_cli.orbit.ephemeris import Orbit
+
+_LINE_BYTES = 120  # at least, of a time and six numbers
 
 
 def write_oem(path: Path, orbit: Orbit) -> None:
@@ -16,6 +19,7 @@ def write_oem(path: Path, orbit: Orbit) -> None:
         return (orbit.epoch + seconds).isoformat(9).removesuffix("Z")
 
     name = printable(orbit.satellite).encode("ascii", "replace").decode()[:200] or "UNKNOWN"
+    require_room(path, _LINE_BYTES * sum(len(arc.time[arc.own]) for arc in orbit.arcs))
     with Path(path).open("w", encoding="ascii", newline="\n") as stream:
         stream.write(
             f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = geosar\n"

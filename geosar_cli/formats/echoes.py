@@ -8,9 +8,11 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
 from geosar_cli.formats._tracks import track_from, track_variables
+from geosar_cli.formats.room import require_room
 from geosar_cli.geometry.earth import norm
 from geosar_cli.geometry.radar_data import RADAR_FACTS, Echoes
 from geosar_cli.runtime import limits
+from geosar_cli.runtime.capacity import require_memory
 from geosar_cli.runtime.messages import blame, progress, warn
 from geosar_cli.runtime.tiles import compute_all, windows
 
@@ -32,6 +34,7 @@ def write_echoes(path: Path, echoes: Echoes, history: str = "") -> None:
     if echoes.aperture:
         attributes["aperture"] = echoes.aperture
     pulses, samples = echoes.samples.shape
+    require_room(path, 8 * pulses * samples + sum(each.values.nbytes for each in variables.values()))
     with netcdf.Writer(path, attributes) as writer:
         for name, variable in variables.items():
             writer.add(name, variable)
@@ -59,6 +62,7 @@ def read_echoes(path: Path) -> Echoes:
             raise GeosarError("echo is real; it must be complex, as netCDF4 writes it with auto_complex=True")
         limits.PULSES.check(samples.shape[0], "the recording", "split it")
         limits.SAMPLES.check(samples.shape[1], "the recording", "crop it in range")
+        require_memory(limits.PULSE_BYTES * samples.shape[0], f"the track of {samples.shape[0]:,} pulses", "split it")
         track = track_from(reader.variable)
         if norm(track.tx_position).min() < 6.3e6:
             raise GeosarError("tx_position lies inside the Earth; positions must be Earth-fixed (ITRF) metres")

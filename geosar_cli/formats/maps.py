@@ -15,6 +15,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
 from geosar_cli.formats.archives import locate
 from geosar_cli.formats.netcdf import identity, require_product
+from geosar_cli.formats.room import BEST_COMPRESSION, require_room
 from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.geometry.datasets import coordinates_of
 from geosar_cli.geometry.grid import Grid
@@ -123,8 +124,16 @@ def write_map(path: Path, product: Map, history: str = "") -> dict[str, Tally]:
     if not product.product:
         del attributes["geosar_product"], attributes["geosar_format_version"]
     write = _write_geotiff if Path(path).suffix.lower() in GEOTIFF_SUFFIXES else _write_netcdf
+    require_room(path, stored_size(product), shrinks=BEST_COMPRESSION if write is _write_geotiff else 1)
     write(path, replace(product, attributes=attributes), tiles())
     return tallies
+
+
+def stored_size(product: Map) -> int:
+    """Bytes of its values, before any compression."""
+    rows, columns = product.grid.shape
+    pixel = sum(band.values.dtype.itemsize for band in product.bands.values())
+    return rows * columns * pixel + sum(each.values.nbytes for each in product.variables.values())
 
 
 def read_map(path: Path, product: str | None = None) -> Map:

@@ -8,6 +8,7 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
 from geosar_cli.formats._tracks import in_units
+from geosar_cli.formats.room import require_room
 from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.formats.text import printable
 from geosar_cli.formats.times import epoch_and_seconds, time_variable
@@ -55,6 +56,7 @@ def write_orbit(path: Path, orbit: Orbit, history: str = "") -> None:
         variables["arc_burn"].attributes["elapsed_since"] = orbit.epoch.isoformat(9)
     attributes = netcdf.identity("orbit", history, variables)
     attributes |= {"satellite": printable(orbit.satellite), "frame": "ITRF"}
+    require_room(path, sum(each.values.nbytes for each in variables.values()))
     with netcdf.Writer(path, attributes) as writer:
         for name, variable in variables.items():
             writer.add(name, variable)

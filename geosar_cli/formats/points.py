@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from geosar_cli.formats import netcdf
+from geosar_cli.formats.room import require_room
 from geosar_cli.formats.tables import write_table
 from geosar_cli.tomography.cloud import COORDINATES, Points, point_variables
 
@@ -20,6 +21,7 @@ def write_points(path: Path, points: Points, history: str = "") -> None:
     if Path(path).suffix.lower() == ".csv":
         write_table(path, {name: column.values for name, column in columns.items()})
         return
+    require_room(path, sum(column.values.nbytes for column in columns.values()))
     with netcdf.Writer(path, netcdf.identity("points", history) | {"featureType": "point"}) as writer:
         for name, column in columns.items():
             if name not in COORDINATES:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.runtime.stopping import at_stop, unbroken
 
 _PREFIX, _SUFFIX = ".geosar-", ".part"
 
@@ -23,7 +24,9 @@ class Staged:
             raise GeosarError("is a directory; name a file in it", target)
         parent = self.target.parent if self.target else Path(tempfile.gettempdir())
         try:
-            self._directory, self._claim = _claimed_directory(parent)
+            with unbroken():
+                self._directory, self._claim = _claimed_directory(parent)
+                self._forget = at_stop(self.discard)
         except OSError as error:
             cause = "its directory does not exist" if isinstance(error, FileNotFoundError) else error.strerror
             raise GeosarError(f"cannot be written: {cause}", target or parent) from None
@@ -40,6 +43,7 @@ class Staged:
         if self._claim is not None:
             os.close(self._claim)
             self._claim = None
+        self._forget()
 
 
 def sweep(parent: Path) -> None:

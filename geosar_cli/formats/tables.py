@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from geosar_cli.formats.room import require_room
 from geosar_cli.orbit.time import Instant
 
 NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -25,10 +26,18 @@ def write_table(path: Path, columns: Mapping[str, Any], history: str = "") -> No
     columns : sequences of one length, by their names
     history : not kept, since CSV has no place for it
     """
+    columns = {name: list(values) for name, values in columns.items()}
+    require_room(path, sum(map(_bytes_of, columns.values())))
     with Path(path).open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(_cell, columns))
         writer.writerows(zip(*(map(_cell, values) for values in columns.values()), strict=True))
+
+
+def _bytes_of(column: list[Any]) -> float:
+    """Judged from some of its cells."""
+    sample = column[:: max(1, len(column) // 64)]
+    return sum(len(_cell(value)) + 1 for value in sample) * len(column) / max(len(sample), 1)
 
 
 def _cell(value: Any) -> str:

@@ -161,9 +161,12 @@ class View:
         time : the moment to name in the message
         """
         if (steepest := self.incidence.max()) >= math.pi / 2:
+            depth = f"{math.degrees(steepest) - 90:.1f}° below the horizon of the site ({self.site})"
+            if np.ptp(self.incidence) == 0:
+                raise GeosarError(f"at {time} the satellite is {depth}; {ACCESS_HINT}")
             raise GeosarError(
-                f"at {time} the satellite is {math.degrees(steepest) - 90:.1f}° below the horizon of the site "
-                f"({self.site}); {ACCESS_HINT}"
+                f"within the aperture around {time} the satellite is up to {depth}; "
+                f"{'shorten the aperture, or ' * bool(self.incidence.min() < math.pi / 2)}choose another time"
             )
 
     def require_imaging(self, time: Instant) -> None:
@@ -176,8 +179,15 @@ class View:
         self.require_above_horizon(time)
         if not self.resolves:
             in_range, in_azimuth = self.spectrum.resolution
+            # The aperture sets only the length of the azimuth side, and neither its angle nor the range side.
+            longest = _LONGEST_CELL * LIGHT_SPEED / (2 * self.radar.bandwidth)
+            mend = "choose another time"
+            if self.spectrum.angle > _SMALLEST_ANGLE and in_range < longest:
+                mend = (
+                    f"lengthen aperture_s to {1.01 * self.radar.aperture * in_azimuth / longest:.3g} or more, or {mend}"
+                )
             raise GeosarError(
                 f"at {time} the site has no 2-D resolution: a cell would be {in_range:.4g} m in range by "
                 f"{in_azimuth:.4g} m in azimuth, with {math.degrees(self.spectrum.angle):.1f}° between them; "
-                f"lengthen the aperture or choose another time: {ACCESS_HINT}"
+                f"{mend}: {ACCESS_HINT}"
             )

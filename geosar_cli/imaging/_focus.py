@@ -16,6 +16,7 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import Aperture
+from geosar_cli.geometry.fineness import doubt_fineness
 from geosar_cli.geometry.grid import outline
 from geosar_cli.geometry.radar_data import Echoes, Slc
 from geosar_cli.geometry.raster import Raster, drape
@@ -88,6 +89,7 @@ def focus_stack(
     grid, profiles = surface.grid, compress(echoes, window)
     _warn_of_azimuth_ambiguities(echoes, surface)
     aperture = Aperture.of(echoes.track, echoes.carrier_frequency, echoes.bandwidth, window)
+    doubt_fineness(grid, aperture)
     correction, notes = None, {}
     if autofocus:
         from geosar_cli.imaging._autofocus import estimate_correction

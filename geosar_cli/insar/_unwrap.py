@@ -13,6 +13,7 @@ from geosar_cli.insar.products import Interferogram, Unwrapped
 from geosar_cli.runtime.capacity import memory_budget, thread_count
 from geosar_cli.runtime.extras import require
 from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.stopping import scratch
 from geosar_cli.runtime.tiles import EVERYTHING, Array
 
 BYTES_PER_PIXEL = 200  # a rough figure for the solver and the arrays around it
@@ -90,7 +91,10 @@ def _snaphu(values: Array, coherence: Array, looks: float, valid: Array) -> tupl
     snaphu = require("snaphu", extra="snaphu", purpose="--method snaphu")
     window = min(7, (min(values.shape) - 1) // 2 * 2 - 1)
     try:
-        return snaphu.unwrap(values, coherence, looks, mask=valid, phase_grad_window=(window, window))
+        with scratch() as directory:
+            return snaphu.unwrap(
+                values, coherence, looks, mask=valid, phase_grad_window=(window, window), scratchdir=directory
+            )
     except RuntimeError as error:
         raise GeosarError(f"SNAPHU failed: {error}") from None
 

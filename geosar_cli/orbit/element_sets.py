@@ -19,6 +19,7 @@ from geosar_cli.orbit.ephemeris import Arc, Orbit, lattice, record_step
 from geosar_cli.orbit.propagation import DEFAULT_DAYS
 from geosar_cli.orbit.records import velocities_of
 from geosar_cli.orbit.time import DAY, Instant
+from geosar_cli.runtime.capacity import spans
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array
 
@@ -164,8 +165,10 @@ def _states(model: Satrec, epoch: Instant, times: Array, set_epoch: float, step:
     # Five more records at each end keep the spline's ends out of the result.
     beyond = step * np.arange(1, 6)
     seconds = np.concatenate([times[0] - beyond[::-1], times, times[-1] + beyond])
-    whole_days = np.full(len(seconds), model.jdsatepoch)
-    faults, position, velocity = model.sgp4_array(whole_days, model.jdsatepochF + (seconds - set_epoch) / DAY)
+    whole_days, fractions = np.full(len(seconds), model.jdsatepoch), model.jdsatepochF + (seconds - set_epoch) / DAY
+    # In parts, since SGP4 holds the interpreter's lock, and a request to stop has to wait for that.
+    parts = [model.sgp4_array(whole_days[part], fractions[part]) for part in spans(len(seconds), 2**16)]
+    faults, position, velocity = map(np.concatenate, zip(*parts, strict=True))
     if faults.any():
         first = np.flatnonzero(faults)[0]
         raise GeosarError(f"SGP4 fails at {epoch + seconds[first]}: {SGP4_ERRORS[int(faults[first])]}")

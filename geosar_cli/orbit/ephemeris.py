@@ -23,7 +23,7 @@ GM = 3.986004415e14  # m³/s², of EGM96
 EARTH_RADIUS = 6378136.3  # m, of EGM96
 
 BEGINNINGS = ("start", "gap", "manoeuvre", "element_set")
-ACCESS_HINT = "`geosar access` lists the times that will do"
+ACCESS_HINT = "`geosar access` marks the times that will do with images_well"
 XYZ = Variable(("xyz",), np.array(["x", "y", "z"]))
 
 _SLACK = 1e-3  # s; times in tables are rounded
@@ -156,7 +156,7 @@ class Orbit:
             )
         raise GeosarError(
             f"{time} is outside the orbit, which runs from {self.start} to {self.stop}; "
-            f"propagate further, or choose another time: {ACCESS_HINT}"
+            f"propagate {'further' if begun else 'from an earlier --start'}, or choose another time: {ACCESS_HINT}"
         )
 
     def period(self, time: Instant) -> float:

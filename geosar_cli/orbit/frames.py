@@ -150,7 +150,9 @@ def _orientation(epoch: Instant, seconds: Array) -> Array:
         first, last = (Instant(86400 * day + 3600).calendar()[0] for day in (first_day, first_day + len(table) - 1))
         warn(
             f"the Earth-orientation table covers {first} to {last}, and its nearest values are held beyond "
-            "that, which can misplace the satellite by 3 km; upgrading astropy-iers-data brings newer ones"
+            "that, which can misplace the satellite by 3 km"
+            + "; the newest astropy-iers-data reaches about a year past today"
+            * bool(days.max() > len(table))
         )
     return interpolated(lambda day: table[np.clip(day.astype(int), 0, len(table) - 1)], days, 1.0)
 

@@ -9,7 +9,8 @@ import rasterio.shutil
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import geotiff, netcdf
-from geosar_cli.formats.maps import Map, read_map, write_map
+from geosar_cli.formats.maps import Map, read_map, stored_size, write_map
+from geosar_cli.formats.room import BEST_COMPRESSION, require_room
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.importers.kinds import kind_of
 from geosar_cli.runtime.labelled import Band
@@ -50,6 +51,8 @@ def extract(path: Path, variable: str, part: str | None = None) -> Map:
 
 
 def write_cloud_optimised(path: Path, product: Map, history: str = "") -> None:
+    # A plain copy comes first, and the overviews add a third.
+    require_room(path, (2 + 1 / 3) * stored_size(product), shrinks=BEST_COMPRESSION)
     plain = path.with_name("plain.tif")
     write_map(plain, product, history)
     # Averaging suits only real, continuous values.

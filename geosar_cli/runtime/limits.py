@@ -17,6 +17,15 @@ class Limit:
             )
 
 
+def in_bytes(size: float) -> str:
+    """In the decimal unit that suits it, as "270 GB"."""
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"
+
+
 def _count(amount: float) -> str:
     return f"{amount:,.0f}" if amount < 1e15 else f"{amount:.3g}"
 
@@ -30,3 +39,5 @@ DAYS = Limit(36_525, "days")
 RECORDS = Limit(1e7, "records")
 ROWS = Limit(1e6, "rows")
 TEXT_MEGABYTES = Limit(1024, "MB or more")
+
+PULSE_BYTES = 300  # of memory at the peak, for the track, which is held whole

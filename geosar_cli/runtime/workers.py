@@ -2,8 +2,9 @@
 
 import logging
 import pickle
+import sys
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
@@ -14,6 +15,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.runtime.capacity import memory_budget, parallel, resources, spans, thread_count
 from geosar_cli.runtime.extras import require
 from geosar_cli.runtime.messages import gathered, warn
+from geosar_cli.runtime.stopping import at_stop, scratch
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -28,7 +30,8 @@ _client: ContextVar[Any] = ContextVar("client", default=None)
 def cluster(address: str) -> Iterator[None]:
     """Send the tiles of what is written inside the `with` block to Dask, which needs the `dask` extra.
 
-    The workers must have this geosar, and see the input files under the same paths.
+    The scheduler and its workers must all have this version of geosar installed. The workers must see the input files
+    under the same paths.
 
     Parameters
     ----------
@@ -44,7 +47,9 @@ def cluster(address: str) -> Iterator[None]:
         logger.setLevel(logging.CRITICAL)
         target: Any = address
         if address == "local":
-            stack.enter_context(dask.config.set({"distributed.admin.tick.limit": "1h"}))
+            settings = {"distributed.admin.tick.limit": "1h", "temporary-directory": stack.enter_context(scratch())}
+            stack.enter_context(dask.config.set(settings))
+            stack.callback(at_stop(_release_semaphores))
             options: dict[str, Any] = {
                 "host": "127.0.0.1",
                 "dashboard_address": None,
@@ -55,15 +60,17 @@ def cluster(address: str) -> Iterator[None]:
             target = stack.enter_context(
                 distributed.LocalCluster(n_workers=thread_count(), threads_per_worker=1, **options)
             )
+            stack.callback(at_stop(lambda: _dismiss(target.workers.values(), distributed.Status.closing)))
         try:
             client = stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError) as error:
             raise GeosarError(
-                f"the Dask scheduler cannot be reached ({error}); start `dask scheduler` there, "
+                f"the Dask scheduler cannot be reached ({error}); start `dask scheduler` there, with geosar installed, "
                 "or leave out --scheduler",
                 address,
             ) from None
         _require_workers(client)
+        _require_geosar(client, address)
         stack.callback(_client.reset, _client.set(client))
         yield
 
@@ -105,7 +112,14 @@ def _result(client: Any, future: Any) -> Any:
             _require_workers(client)
             continue
         except KilledWorker:
-            raise GeosarError("a tile killed every Dask worker that took it; give a smaller --memory") from None
+            raise GeosarError(
+                "a tile killed every Dask worker that took it, as a lack of memory does; give a smaller --memory, "
+                "or the workers fewer --nthreads or a higher --memory-limit"
+            ) from None
+        except ModuleNotFoundError:
+            # A worker may have joined since the start.
+            _require_geosar(client, client.scheduler.address)
+            raise
         except (CancelledError, ConnectionError):
             raise GeosarError("the Dask scheduler was lost; run the stage again") from None
         for doubt in doubts:
@@ -121,6 +135,38 @@ def _require_workers(client: Any) -> None:
             f"the Dask scheduler has had no worker for {_PATIENCE_SECONDS} s; "
             f"start `dask worker {client.scheduler.address}`"
         ) from None
+
+
+def _require_geosar(client: Any, address: str) -> None:
+    """The scheduler computes nothing, but it unpacks each task, and so imports the code that the task names."""
+
+    def installed() -> str | None:
+        # A nested function travels whole, and so runs where geosar is lacking.
+        try:
+            return __import__("geosar_cli").__version__
+        except ImportError:
+            return None
+
+    machines = {"the Dask scheduler": client.run_on_scheduler(installed)}
+    machines |= {f"the Dask worker {name}": found for name, found in client.run(installed, on_error="ignore").items()}
+    for machine, version in machines.items():
+        if version != __version__:
+            raise GeosarError(
+                f"{machine} has {f'geosar {version}' if version else 'no geosar'}, and this is {__version__}; "
+                "the scheduler and every worker need the same geosar, so install it there and start them again",
+                address,
+            )
+
+
+def _dismiss(nannies: Iterable[Any], closing: Any) -> None:
+    """A nanny that is closing does not replace its worker."""
+    for nanny in nannies:
+        nanny.status = closing
+
+
+def _release_semaphores() -> None:
+    """Those of local workers' queues have names, and outlive a process that skips its exit handlers."""
+    sys.modules["multiprocessing.util"]._run_finalizers(0)
 
 
 def _run(version: str, job: bytes, item: Any, memory: int) -> tuple[Any, list[str]]:

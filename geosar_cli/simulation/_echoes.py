@@ -16,6 +16,8 @@ import math
 import numpy as np
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.aperture import Aperture
+from geosar_cli.geometry.fineness import doubt_fineness
 from geosar_cli.geometry.grid import outline
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.radar_data import Echoes
@@ -64,6 +66,8 @@ def simulate(
     track, sample_rate, samples = schedule(survey, time, recording, bounds)
     chirp_rate = radar.bandwidth / recording.pulse_duration if recording.pulse_duration else 0.0
 
+    if scene.backscatter is not None:
+        doubt_fineness(scene.grid, Aperture.of(track, radar.carrier_frequency, radar.bandwidth))
     noise = 0.0
     if recording.snr_db is not None:
         signal = ground.mean_backscatter * cell_area or float(np.max(abs(scene.targets.amplitude), initial=0)) ** 2

@@ -17,9 +17,10 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import LIGHT_SPEED, norm
 from geosar_cli.geometry.passes import Survey
-from geosar_cli.geometry.track import Track
-from geosar_cli.orbit.time import Instant
+from geosar_cli.geometry.track import ARRAYS, Track
+from geosar_cli.orbit.time import DAY, Instant
 from geosar_cli.runtime import fft, limits
+from geosar_cli.runtime.capacity import require_memory
 from geosar_cli.runtime.tiles import Array
 from geosar_cli.simulation.orbit_error import OrbitError
 
@@ -28,6 +29,7 @@ _AZIMUTH_OVERSAMPLING = 1.25  # default PRF over the Doppler band; trades pulses
 # The sample rate over the bandwidth, by default and at least. The interpolator's taps grow as 1/(1 − B/f_s).
 _RANGE_OVERSAMPLING, _LEAST_OVERSAMPLING = 1.25, 1.15
 _MARGIN_CELLS = 64  # of range resolution at each end of the window, where a sinc's sidelobes are down to −46 dB
+_HORIZON_STEP = 60.0  # s between looks at the horizon, in which a high satellite moves a quarter of a degree
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def schedule(survey: Survey, time: Instant, recording: Recording, bounds: Array)
     radar = survey.radar
     duration = recording.duration or radar.aperture
     moments = np.linspace(-duration / 2, duration / 2, 33)
-    survey.view(time, moments).require_above_horizon(time)
+    _require_in_view(survey, time, duration, "recording_s or --duration" if recording.duration else "aperture_s")
     early, late = (_offsets(survey, time, moments[1:-1] + lapse, bounds) for lapse in (-1e-3, 1e-3))
     # Twice the farthest from the site's own Doppler, on which the band is centred.
     doppler_band = 2 * abs(late - early).max() / 2e-3 / radar.wavelength
@@ -71,7 +73,12 @@ def schedule(survey: Survey, time: Instant, recording: Recording, bounds: Array)
             f"{doppler_band:.4g} Hz; raise prf_hz or leave it out"
         )
     prf = recording.prf or max(_AZIMUTH_OVERSAMPLING * doppler_band, _FEWEST_PULSES / radar.aperture)
-    limits.PULSES.check(duration * prf, "the recording", "shorten it, shrink the scene or lower the PRF")
+    mend = "shorten the recording"
+    if recording.prf and recording.prf > _AZIMUTH_OVERSAMPLING * doppler_band:
+        mend = "lower prf_hz or leave it out, or shorten the recording"
+    elif not recording.prf and prf == _AZIMUTH_OVERSAMPLING * doppler_band:
+        mend = "shorten the recording or shrink the scene"
+    limits.PULSES.check(duration * prf, "the recording", mend)
     pulses = max(2, round(duration * prf))
     interval = 1 / recording.prf if recording.prf else duration / pulses
 
@@ -80,13 +87,60 @@ def schedule(survey: Survey, time: Instant, recording: Recording, bounds: Array)
         raise GeosarError("simulation needs a sample rate of at least 1.15 times the bandwidth; raise sample_rate_mhz")
     delays = _offsets(survey, time, moments, bounds) / LIGHT_SPEED
     needed = (np.ptp(delays) + (recording.pulse_duration or 0)) * rate
-    limits.SAMPLES.check(recording.samples or needed, "the receive window", "shrink the scene or the bandwidth")
+    if recording.samples:
+        limits.SAMPLES.check(recording.samples, "the receive window", "lower samples or leave it out")
+    longest = "pulse_duration_us" if (recording.pulse_duration or 0) > np.ptp(delays) else "the scene"
+    fastest = "sample_rate_mhz" if recording.sample_rate else "bandwidth_mhz"
+    limits.SAMPLES.check(needed, "the receive window", f"make {longest} or {fastest} smaller")
     samples = recording.samples or fft.fast_length(needed + 2 * _MARGIN_CELLS * rate / radar.bandwidth)
     if samples < needed + 2:
-        raise GeosarError(f"{samples} samples are too few for the scene, which spans {math.ceil(needed) + 2}")
-    limits.ECHO_GIGABYTES.check(8e-9 * pulses * samples, "the echoes", "shorten the recording or shrink the scene")
+        raise GeosarError(
+            f"{samples} samples are too few for the scene, which spans {math.ceil(needed) + 2}; "
+            "raise samples or leave it out"
+        )
+    limits.ECHO_GIGABYTES.check(8e-9 * pulses * samples, "the echoes", mend)
+    require_memory(limits.PULSE_BYTES * pulses, f"the track of {pulses:,} pulses", mend)
     lead = (samples - 1) / rate / 2 - (delays.min() + delays.max()) / 2
-    return _track(survey, time, (np.arange(pulses) - (pulses - 1) / 2) * interval, lead), rate, samples
+    offsets = (np.arange(pulses) - (pulses - 1) / 2) * interval
+    # In parts, since interpolating the orbit takes eight times the memory of the track that it gives.
+    parts = [
+        _track(survey, time, offsets[part], lead) for part in np.array_split(np.arange(pulses), 1 + pulses // 2**16)
+    ]
+    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ARRAYS}
+    return Track(parts[0].epoch, **arrays), rate, samples
+
+
+def _require_in_view(survey: Survey, time: Instant, duration: float, setting: str) -> None:
+    """Refuse a pass during which the satellite rises or sets, and say when it does."""
+    survey.view(time).require_above_horizon(time)
+    if (survey.view(time, _lapses(survey, time, -duration / 2, duration / 2)).incidence < math.pi / 2).all():
+        return
+    reach = max(duration / 2, DAY)
+    events = {"rises": _last_seen(survey, time, -reach), "sets": _last_seen(survey, time, reach)}
+    found = {event: lapse for event, lapse in events.items() if lapse is not None}
+    longest = math.floor(2 * min(map(abs, found.values()), default=0))
+    when = " and ".join(f"{event} at {time + round(lapse)}" for event, lapse in found.items())
+    raise GeosarError(
+        f"an aperture of {duration:g} s around {time} is too long: at the horizon of the site ({survey.site}) the "
+        f"satellite {when or 'dips out of sight'}; "
+        f"{f'shorten {setting} to {longest} s or less, or ' * (longest > 0)}choose another time"
+    )
+
+
+def _last_seen(survey: Survey, time: Instant, reach: float) -> float | None:
+    """Seconds from `time`, toward `reach`, at which the satellite meets the horizon, if it does."""
+    lapses = _lapses(survey, time, 0, reach)
+    if not (hidden := survey.view(time, lapses).incidence >= math.pi / 2).any():
+        return None
+    lapses = np.linspace(lapses[hidden.argmax() - 1], lapses[hidden.argmax()], 256)
+    return float(lapses[np.argmax(survey.view(time, lapses).incidence >= math.pi / 2) - 1])
+
+
+def _lapses(survey: Survey, time: Instant, first: float, last: float) -> Array:
+    """Seconds from `time` at which to look at the horizon, held within the unbroken orbit."""
+    ends = survey.orbit.arc_at(time).time[[0, -1]] - (time - survey.orbit.epoch)
+    first, last = np.clip([first, last], ends[0] + 1e-3, ends[1] - 1e-3)
+    return np.linspace(first, last, 2 + int(abs(last - first) / _HORIZON_STEP))
 
 
 def _offsets(survey: Survey, time: Instant, moments: Array, points: Array) -> Array:

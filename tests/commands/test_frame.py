@@ -15,6 +15,12 @@ from geosar_cli.main import geosar as group
 from tests.support import PERIGEE, column
 
 GEOSAR = [sys.executable, "-m", "geosar_cli"]
+# As if the disk filled after the stage had found room on it.
+UNFORESEEING = [
+    sys.executable,
+    "-c",
+    "from geosar_cli.formats import room; room._rooms = lambda *_: []; from geosar_cli.main import main; main()",
+]
 SIMULATE = f"simulate-raw orbit.nc -m m.toml --time {PERIGEE}"
 
 
@@ -74,7 +80,7 @@ def test_clearing_up_spares_a_stage_that_is_still_writing(tmp_path):
 def test_a_full_disk_is_an_error_and_leaves_nothing(geosar, study, suffix):
     geosar(f"{SIMULATE} -o e.nc")
     geosar("focus e.nc -m m.toml -o warm.nc")
-    limited = ["bash", "-c", 'trap "" XFSZ; ulimit -f 20; exec "$@"', "-", *GEOSAR]
+    limited = ["bash", "-c", 'trap "" XFSZ; ulimit -f 20; exec "$@"', "-", *UNFORESEEING]
     run = subprocess.run([*limited, *f"focus e.nc -m m.toml -o s.{suffix}".split()], capture_output=True, text=True)
     assert (run.returncode, f"s.{suffix}: cannot be written" in run.stderr) == (1, True)
     assert not list(study.glob(f"s.{suffix}")) + list(study.glob(".geosar-*"))
