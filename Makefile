@@ -13,7 +13,7 @@ test: lint  ## The checks and the tests
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 test-oldest: $(OLDEST)/installed  ## The tests, with each dependency at its lower bound; ONLY=tests/orbit picks some
-	$(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4 $(ONLY)
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4 $(ONLY)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
