@@ -161,6 +161,7 @@ def read_unwrapped(path: Path) -> Unwrapped:
         found.number("pixels_per_window", 1),
         screen,
         origin,
+        found.band("leakage") if "leakage" in found.bands else None,
     )
 
 

@@ -63,14 +63,15 @@ def read_interferogram(path: Path, coherence: Path | None = None, looks: float |
     else:
         values, weights = _foreign_interferogram(found, judged=not coherence)
     looks, window = looks or found.number("looks", _ASSUMED_LOOKS), found.number("pixels_per_window", 1)
-    product = Interferogram(found.grid, values, weights, looks, pair_from(found), window)
+    leakage = found.band("leakage") if found.product and "leakage" in found.bands else None
+    product = Interferogram(found.grid, values, weights, looks, pair_from(found), window, leakage)
     if not coherence:
         return product
     both: list = [product, read_coherence(coherence, placed=False)]
     product, other = on_overlap(
         both, "bring the coherence onto the interferogram's pixels", [str(path), str(coherence)]
     )
-    return Interferogram(product.grid, product.values, other.values, looks, product.pair, window)
+    return Interferogram(product.grid, product.values, other.values, looks, product.pair, window, product.leakage)
 
 
 def _foreign_interferogram(found: Map, *, judged: bool) -> tuple[Sliceable, Sliceable]:

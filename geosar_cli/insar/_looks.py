@@ -34,11 +34,9 @@ def speckle_correlation(reference: Slc, secondary: Slc) -> Array:
 
 def independent_looks(correlation: Array, block: Shape, sigmas: Sigmas | None) -> float:
     """L, at least 1, for a `block` of pixels, and then `follow_fringes` with `sigmas` in blocks, if any."""
-    lags = np.arange(-_LAGS, _LAGS + 1)
+    lags = np.arange(len(correlation)) - len(correlation) // 2
     # The window's autocorrelation, from its response on a frequency axis fine enough to hold it.
-    sizes = [
-        2 * _LAGS + 1 + 2 * size * (1 + (smoothing.reach(sigmas)[k] if sigmas else 0)) for k, size in enumerate(block)
-    ]
+    sizes = [len(lags) + 2 * size * (1 + (smoothing.reach(sigmas)[k] if sigmas else 0)) for k, size in enumerate(block)]
     axes = [np.fft.fftfreq(min(size, 4096)) for size in sizes]
     response = np.multiply.outer(*(np.sinc(f * size) / np.sinc(f) for f, size in zip(axes, block, strict=True)))
     if sigmas:

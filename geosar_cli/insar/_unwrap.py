@@ -72,6 +72,7 @@ def unwrap(interferogram: Interferogram, *, method: str = "whirlwind", min_coher
         interferogram.looks,
         interferogram.pair,
         interferogram.pixels_per_window,
+        leakage=interferogram.leakage,
     )
 
 

@@ -16,6 +16,7 @@ from geosar_cli.geometry.grid import Grid, require_same_grid
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.insar import smoothing
 from geosar_cli.insar._looks import independent_looks, speckle_correlation
+from geosar_cli.insar._sidelobes import far_sidelobes
 from geosar_cli.insar.band import keep_common_band
 from geosar_cli.insar.products import Interferogram, Pair
 from geosar_cli.insar.smoothing import Sigmas, block_sum, blur
@@ -61,6 +62,7 @@ def form_interferogram(
     -------
     The interferogram on a grid `looks` times coarser, computed as it is read, and NaN where a block has no data.
     Its phase is positive where the secondary's range is longer. Its `looks` counts independent samples, not pixels.
+    From a curved track it has `leakage` too.
     """
     require_partners(reference, secondary)
     block = (looks, looks) if isinstance(looks, int) else looks
@@ -110,6 +112,9 @@ def form_interferogram(
     if reference.aperture and secondary.aperture:
         pair = Pair(reference.aperture, secondary.aperture, layers["height"])
     correlation = speckle_correlation(reference, secondary)
+    if sidelobes := far_sidelobes(reference, block):
+        # Its speckle is correlated farther than can be measured.
+        correlation = min(correlation, sidelobes.correlation, key=lambda each: independent_looks(each, block, sigmas))
     independent = independent_looks(correlation, block, sigmas)
     return Interferogram(
         grid,
@@ -118,6 +123,7 @@ def form_interferogram(
         independent,
         pair,
         max(1.0, independent / independent_looks(correlation, block, None)),
+        sidelobes.leakage(layers["interferogram"], independent) if sidelobes else None,
     )
 
 

@@ -61,6 +61,7 @@ class Interferogram:
     looks : the independent samples behind a pixel's phase
     pair : the two passes; None for images from other processors
     pixels_per_window : how many pixels share one estimate, through smoothing
+    leakage : (row, column) rad RMS, the phase error from a curved track's far sidelobes; None for a straight one
     """
 
     grid: Grid
@@ -69,6 +70,7 @@ class Interferogram:
     looks: float
     pair: Pair | None = None
     pixels_per_window: float = 1.0
+    leakage: Sliceable | None = None
 
     def to_xarray(self) -> xarray.Dataset:
         """`interferogram` and `coherence` (y, x), lazily, with `reference_time` and `secondary_time`."""
@@ -85,7 +87,7 @@ class Unwrapped:
     phase : (row, column) rad, positive where the secondary's range is longer
     coherence : (row, column) 0 to 1
     component : (row, column) the connected region, within which the phase is consistent; 0 is not to be trusted
-    looks, pair, pixels_per_window : as of an `Interferogram`
+    looks, pair, pixels_per_window, leakage : as of an `Interferogram`
     ionosphere : the screen that `correct_ionosphere` took out
     origin : what is known of another producer's pair, in place of `pair`
     """
@@ -99,6 +101,7 @@ class Unwrapped:
     pixels_per_window: float = 1.0
     ionosphere: Screen | None = None
     origin: Origin | None = None
+    leakage: Sliceable | None = None
 
     @property
     def times(self) -> tuple[Instant, Instant]:
@@ -164,6 +167,7 @@ def interferogram_bands(product: Interferogram) -> dict[str, Band]:
         "interferogram": Band(product.values, "", "reference × conj(secondary)"),
         "coherence": Band(product.coherence, "1", "coherence"),
     }
+    bands |= _leakage_bands(product)
     return bands | ({"height": Band(product.pair.height, "m", SURFACE)} if product.pair else {})
 
 
@@ -175,6 +179,7 @@ def unwrapped_bands(product: Unwrapped) -> dict[str, Band]:
     }
     if product.pair:
         bands["height"] = Band(product.pair.height, "m", SURFACE)
+    bands |= _leakage_bands(product)
     if screen := product.ionosphere:
         bands["ionosphere"] = Band(screen.phase, "rad", "phase of the ionosphere, which was taken out")
         bands["ionosphere_sigma"] = Band(screen.sigma, "rad", "standard deviation of that phase")
@@ -191,6 +196,12 @@ def height_bands(product: HeightMap) -> dict[str, Band]:
         "height": Band(product.height, "m", "height above the WGS 84 ellipsoid"),
         "height_sigma": Band(product.sigma, "m", "standard deviation of the height"),
     }
+
+
+def _leakage_bands(product: Interferogram | Unwrapped) -> dict[str, Band]:
+    if product.leakage is None:
+        return {}
+    return {"leakage": Band(product.leakage, "rad", "RMS error of the phase from far sidelobes")}
 
 
 def _origin_of(pair: Pair | None) -> Origin | None:
