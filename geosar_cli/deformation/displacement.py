@@ -1,13 +1,14 @@
 """Line-of-sight displacement from unwrapped phase.
 
     d = −λφ / (4π|s|) − ramp − d₀
-    σ² = (λ / (4π|s|))² · (σ_φ² + σ_ionosphere²) + Var(ramp) + Var(d₀)
+    σ² = (λ / (4π|s|))² · (σ_φ² + σ_leakage² + σ_ionosphere²) + Var(ramp) + Var(d₀)
 
 φ (rad) is the phase of reference × conj(secondary), and d (m) is positive toward the satellite; both are (row,
 column). s is minus half the gradient of the two-way path, a unit vector unless the pass is bistatic or long and
 curved. A motion x gives d = x·s/|s|, which is equation 4 of the 3-D motion paper with a vector in place of angles.
 σ_φ² = (1 − γ²)/(2(L − 1)γ²) is the Cramér–Rao bound at the coherence γ: its equation 17, with one look fewer.
-d₀ is the reference point's value after the ramp. The troposphere is not in σ.
+σ_leakage is what a curved track's far sidelobes add. d₀ is the reference point's value after the ramp. The
+troposphere is not in σ.
 """
 
 import math
@@ -78,7 +79,8 @@ def measure_displacement(
     Returns
     -------
     The displacement, its sigma and the unit line of sight, as lazy layers on the phase's grid. The sigma counts
-    decorrelation, any ionospheric correction, the ramp and the reference, but not the troposphere.
+    decorrelation, a curved track's sidelobes, any ionospheric correction, the ramp and the reference, but not the
+    troposphere.
     """
     if deramp not in DEGREES:
         raise GeosarError(f"the ramp {deramp!r} is not one of {', '.join(DEGREES)}")
@@ -144,6 +146,8 @@ class PhaseReader:
         length = np.linalg.norm(sight, axis=0)
         scale = source.wavelength / (4 * np.pi * length)
         variance = phase_sigma(source.coherence[window], source.looks) ** 2
+        if source.leakage is not None:
+            variance += source.leakage[window] ** 2
         if source.ionosphere:
             variance += source.ionosphere.sigma[window] ** 2
         layers = [-scale * trusted_phase(source, window, self.component), scale**2 * variance]

@@ -162,6 +162,13 @@ def test_the_circular_recipe_gives_the_papers_tables(make, claim):
     )
     published = {"displacement": (3.7, 14.9), "east": (32.0, 96.8), "north": (56.2, 149.4), "up": (7.7, 11.8)}
     lines = ((out / "table2.txt").read_text() + (out / "table3.txt").read_text()).splitlines()
+    for name in published:
+        none, spoilt = (
+            figure(next(line for line in lines if line.startswith(f"{case} mm, plain: {name}")), "error/sigma")
+            for case in (0, 10)
+        )
+        note = f"{spoilt} with 10 mm of orbit error"
+        claim(f"circular: {name} error over stated sigma", none, near=1, within=0.3, note=note)
     unhelped = (
         "a third of the circle has only about 0.2 rad RMS of error, which autofocus mostly leaves alone; "
         "nor does it remove a third's mean phase or shift"
