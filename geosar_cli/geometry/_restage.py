@@ -41,7 +41,9 @@ def place_passes(
     view.require_above_horizon(time)
     reach = _HALF_ARC * survey.radar.aperture + _SPARE_SECONDS
     if interval <= 2 * reach:
-        raise GeosarError(f"passes {interval:g} s apart would overlap; lengthen the interval")
+        raise GeosarError(
+            f"passes {interval:g} s apart would overlap; make --interval-days more than {2.02 * reach / 86400:.3g}"
+        )
     offsets = np.linspace(-reach, reach, max(17, int(reach / 30)))
     state, epoch = survey.orbit.state(time, offsets), Instant(time.whole)
     arcs = [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -136,9 +137,14 @@ class Echoes:
         first, last = np.searchsorted(time, [-duration / 2, duration / 2])
         if time[0] > slack - duration / 2 or time[-1] < duration / 2 - slack or last - first < 2:
             start, stop = (self.track.epoch + self.track.time[k] for k in (0, -1))
+            held = 2 * min(-time[0], time[-1])
+            mend = f"choose a --duration of {math.floor(100 * held) / 100:g} s or less, or record for longer"
+            if held < 4 * slack:
+                mend = "choose a time within it, or the echoes of that pass"
+            elif duration <= held:
+                mend = "that is under two pulses, so choose a longer --duration"
             raise GeosarError(
-                f"the recording, from {start} to {stop}, does not hold {duration:g} s around {centre}; "
-                "choose a shorter --duration, or record for longer"
+                f"the recording, from {start} to {stop}, does not hold {duration:g} s around {centre}; {mend}"
             )
 
         def fetch(window: Window) -> Array:

@@ -22,7 +22,6 @@ from geosar_cli.geometry.earth import Place, dot, local_axes, norm, unit
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.track import Track
 from geosar_cli.geometry.view import View
-from geosar_cli.orbit.ephemeris import ACCESS_HINT
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array
@@ -116,7 +115,8 @@ def _at_zero_doppler(survey: Survey, time: Instant, period: float) -> Instant:
     if not roots:
         raise GeosarError(
             f"there is no zero-Doppler moment within {period * _PARTNER_REACH / 60:.0f} minutes of {time}, where "
-            f"the Doppler is {survey.view(time).doppler:.0f} Hz; use --method omrd, or another time: {ACCESS_HINT}"
+            f"the Doppler is {survey.view(time).doppler:.0f} Hz; use --method omrd, or a time at which "
+            "the doppler_hz of `geosar access` changes sign"
         )
     if abs(roots[0] - time) > survey.radar.aperture / 2:
         warn(f"the reference pass is moved by {roots[0] - time:+.0f} s to its zero-Doppler moment, {roots[0]}")

@@ -129,7 +129,7 @@ def form_interferogram(
 
 def require_partners(reference: Slc, secondary: Slc) -> None:
     """Refuse images whose product would not be an interferogram."""
-    require_same_grid(reference.grid, secondary.grid, "focus both with the same --grid or mission, or coregister them")
+    require_same_grid(reference.grid, secondary.grid, "focus the second with --grid set to the first")
     if reference.aperture is None or secondary.aperture is None:
         return
     carriers = reference.aperture.carrier_frequency, secondary.aperture.carrier_frequency

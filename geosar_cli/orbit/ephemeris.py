@@ -132,7 +132,7 @@ class Orbit:
             raise GeosarError(
                 f"{self.epoch + seconds.min()} to {self.epoch + seconds.max()} is needed, but the orbit is "
                 f"unbroken only from {self.epoch + arc.time[0]} to {self.epoch + arc.time[-1]}; propagate "
-                "further, bridge a break with `geosar propagate --fit`, or choose another time"
+                "over a longer span, bridge a break with `geosar propagate --fit`, or choose another time"
             )
         state = arc.at(seconds.ravel())
         return State(state.position.reshape(*seconds.shape, 3), state.velocity.reshape(*seconds.shape, 3))

@@ -104,7 +104,7 @@ class Ground:
 
     def __init__(self, scene: Scene, bandwidth: float, spacing: float) -> None:
         area = math.prod(scene.grid.shape) * math.prod(scene.grid.spacing())
-        limits.SCATTERERS.check(area / spacing / spacing, "the scene", "shrink it or set scatterer_spacing_m")
+        limits.SCATTERERS.check(area / spacing / spacing, "the scene", "shrink it or set a larger scatterer_spacing_m")
         margin = max(_MARGIN_CELLS * LIGHT_SPEED / (2 * bandwidth), spacing)
         self.lattice, self._corner = _lattice(scene.grid, spacing, margin)
         self.seed, self._terrain = scene.seed, scene.terrain

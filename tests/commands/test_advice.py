@@ -4,12 +4,13 @@ import os
 import re
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from geosar_cli.orbit import Instant
-from tests.support import PAPER_SITE, PERIGEE, cartesian, east_north_up, paper_orbit, rows_of
+from tests.support import PAPER_SITE, PERIGEE, SAMPLES, cartesian, east_north_up, paper_orbit, rows_of
 
 SIMULATE = "simulate-raw orbit.nc -m m.toml --set site.size_km=0.03 -o e.nc"
 
@@ -70,6 +71,31 @@ def test_a_time_before_the_orbit_needs_an_earlier_start(geosar, refused, study):
     refused(line, "propagate from an earlier --start")
     geosar(f"propagate m.toml --start {PERIGEE - 2.1 * 86164} --days 0.2 -o orbit.nc")
     geosar(line)
+
+
+def test_a_sub_aperture_is_told_whether_its_length_or_its_time_is_wrong(geosar, refused, study):
+    cut = f"focus {SAMPLES / 'echoes0.nc'} --grid {SAMPLES / 'slc0.nc'} -o s.nc --time 2025-03-01T07:"
+    longest = re.search(r"--duration of (\S+) s or less", geosar(f"{cut}00:10 --duration 70", code=1).stderr)[1]
+    assert float(longest) == pytest.approx(75 - 2 * 10, abs=0.5)
+    geosar(f"{cut}00:10 --duration {longest}")
+    refused(f"{cut}30:00 --duration 10", "choose a time within it")
+    refused(f"{cut}00:00 --duration 0.01", "a longer --duration")
+
+
+def test_images_on_two_grids_pair_once_the_second_is_focused_on_the_first(geosar, refused):
+    first, focus = SAMPLES / "slc0.nc", f"focus {SAMPLES / 'echoes1.nc'} --dem {SAMPLES / 'terrain.tif'} -o b.nc"
+    geosar(f"{focus} -m {SAMPLES / 'mission.toml'} --set site.spacing_m=20")
+    refused(f"interfere {first} b.nc -o i.nc", "focus the second with --grid set to the first")
+    geosar(f"{focus} --grid {first}")
+    geosar(f"interfere {first} b.nc -o i.nc")
+
+
+def test_zero_doppler_is_found_where_access_changes_sign(geosar, refused, study):
+    select = "omrd-select orbit.nc -m m.toml --after 1 --method zdc --time"
+    refused(f"{select} {PERIGEE + 9000}", "doppler_hz of `geosar access` changes sign")
+    rows = rows_of(geosar("access orbit.nc -m m.toml --days 2").stdout)
+    turns = [a for a, b in pairwise(rows) if float(a["doppler_hz"]) * float(b["doppler_hz"]) < 0]
+    geosar(f"{select} {min(turns, key=lambda row: abs(float(row['doppler_hz'])))['time']}")
 
 
 SCHEDULER = """
