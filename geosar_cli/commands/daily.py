@@ -25,14 +25,20 @@ if TYPE_CHECKING:
     metavar="SECONDS",
     help="A file that changed this lately is still being copied, and waits.",
 )
-def daily(inbox: Path, directory: Path, mission: Mission, settle: float) -> str:
+@click.option(
+    "--shrink",
+    is_flag=True,
+    help="Go on without the dates that cannot be made again after a change, and keep a copy of the old series.",
+)
+def daily(inbox: Path, directory: Path, mission: Mission, settle: float, shrink: bool) -> str:
     """Bring a time series and its status page up to date with an inbox of echoes and orbits.
 
-    It is made for cron: it may be run at any time, twice at once, or killed. The inbox is only read.
+    It is made for cron: it may be run at any time, twice at once, or killed. The inbox is only read,
+    and the series never loses a date unasked.
     DIRECTORY gets series.nc and status.html. The mission's [daily] section has the settings.
 
     Example: geosar daily inbox out -m mission.toml -q
     """
     from geosar_cli.unattended.run import bring_up_to_date
 
-    return bring_up_to_date(inbox, directory, mission, settle)
+    return bring_up_to_date(inbox, directory, mission, settle, shrink)

@@ -1,106 +1,140 @@
-"""What the files of an inbox are, and which orbit goes with a recording."""
+"""What the files of an inbox are."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats.echoes import read_echoes
-from geosar_cli.geometry.earth import norm
+from geosar_cli.geometry.radar_data import Echoes
 from geosar_cli.importers.ephemerides.sources import read_source
 from geosar_cli.importers.kinds import kind_of
 from geosar_cli.mission import orbit_from
 from geosar_cli.orbit.ephemeris import Orbit
 from geosar_cli.orbit.time import Instant
-from geosar_cli.unattended._store import PassingError
+from geosar_cli.unattended._ledger import Source
+from geosar_cli.unattended._store import PassingError, Store
 
-Entry = dict[str, Any]
-
-_SAME_SATELLITE = 1e5  # m
+INHERITED = "inherited-"  # begins the key of a source whose content the ledger of version 1 did not record
 
 
 class Inbox:
-    """`files` is the ledger's, with an entry for each name, and `faults` has the reason why a file is of no use."""
+    """`sources` is the ledger's, `present` names those that can be read now, and `faults` says why a file is of no use.
 
-    def __init__(
-        self, directory: Path, files: dict[str, Entry], ready: dict[str, list[int]], waiting: list[str]
-    ) -> None:
-        self.directory, self.files, self.ready = directory, files, ready
+    The files themselves are only ever read.
+    """
+
+    def __init__(self, directory: Path, ready: dict[str, str], unreadable: dict[str, str], store: Store) -> None:
+        self._directory, self._ready, self._store, self.sources = directory, ready, store, store.ledger.sources
+        self.present: dict[str, str] = {}
+        self.faults = dict(unreadable)
         self._orbits: dict[str, Orbit] = {}
-        # Echoes may be archived once they are focused; their image stays in the series.
-        for name in [name for name, entry in files.items() if name not in (*ready, *waiting) and "image" not in entry]:
-            del files[name]
-        for name, stamp in ready.items():
-            if (old := files.get(name, {})).get("stamp") != stamp:
-                files[name] = {"stamp": stamp} | _identified(directory / name)
-                if "image" in old and old["start"] != files[name].get("start"):
-                    files[f"{name} of {old['start']}"] = old
-            files.pop(f"{name} of {files[name].get('start')}", None)
-        self.faults = {name: entry["fault"] for name, entry in files.items() if "fault" in entry}
+        # Of several copies, the one that is known by its name already is the original.
+        names = {source.name for source in self.sources.values()}
+        for name in sorted(ready, key=lambda name: name not in names):
+            if self._key(name) not in self.sources and (
+                reason := store.fault_of(partial(self._enter, name), ready[name], self._stamp(name))
+            ):
+                self.faults[name] = reason
+            elif (first := self.present.setdefault(key := self._key(name), name)) == name:
+                self.sources[key].name = name
+            elif self.sources[key].kind == "echoes":
+                self.faults[name] = f"is the same pass as {first}"
+        # An inbox that has lost everything at once is cleared or unmounted, and withdraws nothing.
+        if self.present or not any(each.here and each.kind == "echoes" for each in self.sources.values()):
+            for key, source in self.sources.items():
+                source.here = key in self.present or (source.here and source.name in unreadable)
 
-    def recordings(self) -> list[str]:
-        """In order of time. Of two for one pass, one that is still here comes first."""
-        names = [name for name, entry in self.files.items() if entry.get("kind") == "echoes"]
-        return sorted(names, key=lambda name: (self.files[name]["start"], name not in self.ready, name))
+    def label(self, key: str) -> str:
+        """A source's name, with its time if another file has taken that name since."""
+        source = self.sources[key]
+        taken = key not in self.present and source.name in self._ready
+        return f"{source.name} of {source.start}" if taken else source.name
 
-    def orbit(self, name: str) -> Orbit:
-        if name not in self._orbits:
-            with as_bad_input():
-                self._orbits[name] = orbit_from([self.directory / name])
-        return self._orbits[name]
+    def attempt(self, *keys: str) -> list[object]:
+        """Changes when one of the files is touched, which is how a user asks for another try."""
+        return [self._stamp(self.present[key]) for key in keys if key]
 
-    def newest_orbit(self, recording: Entry) -> list[Any]:
-        """The name and stamp of the latest that covers a recording and is its satellite's, if there is one."""
-        start, middle = Instant.parse(recording["start"]), Instant.parse(recording["middle"])
-        covering = [
-            [name, entry["stamp"]]
-            for name, entry in self.files.items()
-            if entry.get("kind") == "orbit"
-            and name in self.ready
-            and 0 <= start - Instant.parse(entry["start"]) <= entry["seconds"] - recording["seconds"]
+    def orbits_for(self, recording: Source) -> list[str]:
+        """The orbits here that cover a recording."""
+        start = Instant.parse(recording.start)
+        return [
+            key
+            for key in self.present
+            if (orbit := self.sources[key]).kind == "orbit"
+            and 0 <= start - Instant.parse(orbit.start) <= orbit.seconds - recording.seconds
         ]
-        for name, stamp in sorted(covering, key=lambda each: (each[1][1], each[0]), reverse=True):
-            if [name, stamp] == recording.get("orbit"):
-                return [name, stamp]
-            try:
-                sent = self.orbit(name).state(middle, recording["seconds"] * np.array([-0.5, 0, 0.5])).position[1]
-                if (apart := norm(sent - recording["antennas"][0])) < _SAME_SATELLITE:
-                    return [name, stamp]
-                self.faults[name] = f"is {apart / 1e3:.0f} km from the track in the echoes; is it this satellite's?"
-            except GeosarError as error:
-                self.faults[name] = error.message
-        return []
 
-
-def _identified(path: Path) -> Entry:
-    """What a file is, and the time that it spans; or else its fault."""
-    try:
+    def echoes(self, key: str, orbit: str = "") -> Echoes:
         with as_bad_input():
-            kind = kind_of(path)
-            if kind == "echoes":
-                echoes = read_echoes(path)
-                track, middle = echoes.track, len(echoes.track) // 2
-                return {
-                    "kind": kind,
-                    "start": (track.epoch + track.time[0]).isoformat(),
-                    "middle": (track.epoch + track.time[middle]).isoformat(),
-                    "seconds": float(np.ptp(track.time)),
-                    "carrier": echoes.carrier_frequency,
-                    "antennas": [track.tx_position[middle].tolist(), track.rx_position[middle].tolist()],
-                }
-            if kind not in ("orbit", "ephemeris"):
-                raise GeosarError("is neither echoes nor an orbit")
-            if kind == "ephemeris" and read_source([path], None).sets:
-                raise GeosarError("holds element sets, which are kilometres too coarse to focus with")
-            orbit = orbit_from([path])
-            return {"kind": "orbit", "start": orbit.start.isoformat(), "seconds": orbit.stop - orbit.start}
-    except PassingError as error:
-        return {"fault": error.message, "stamp": None}
-    except GeosarError as error:
-        return {"fault": error.message}
+            echoes = read_echoes(self._directory / self.present[key])
+            return echoes.with_orbit(self.orbit(orbit)) if orbit else echoes
+
+    def orbit(self, key: str) -> Orbit:
+        if key not in self._orbits:
+            with as_bad_input():
+                self._orbits[key] = orbit_from([self._directory / self.present[key]])
+        return self._orbits[key]
+
+    def require_unchanged(self, *keys: str) -> None:
+        """What was read must be what the ledger will say it was."""
+        for name in (self.present[key] for key in keys if key):
+            with as_bad_input():
+                if self._store.contents.of(f"inbox/{name}", self._directory / name) != self._ready[name]:
+                    raise PassingError(f"{name} changed while it was read; the next run tries again")
+
+    def _key(self, name: str) -> str:
+        return self._store.ledger.aliases.get(self._ready[name], self._ready[name])
+
+    def _stamp(self, name: str) -> list[int]:
+        return self._store.ledger.seen.get(f"inbox/{name}", ([], ""))[0]
+
+    def _enter(self, name: str) -> None:
+        with as_bad_input():
+            source = _identified(self._directory / name)
+        aliases = self._store.ledger.aliases
+        for key, known in self.sources.items():
+            if key.startswith(INHERITED) and key not in aliases.values() and _same_recording(source, known):
+                aliases[self._ready[name]] = key
+                return
+        self.sources[self._ready[name]] = source
+
+
+def _same_recording(first: Source, second: Source) -> bool:
+    return (
+        first.kind == second.kind == "echoes"
+        and (first.size, first.carrier, first.antennas) == (second.size, second.carrier, second.antennas)
+        and abs(Instant.parse(first.start) - Instant.parse(second.start)) < 1
+    )
+
+
+def _identified(path: Path) -> Source:
+    kind, size = kind_of(path), path.stat().st_size
+    if kind == "echoes":
+        echoes = read_echoes(path)
+        track, middle = echoes.track, len(echoes.track) // 2
+        antennas = np.array([track.tx_position[middle], track.rx_position[middle]], float)
+        if not np.isfinite(antennas).all():
+            raise GeosarError("has positions that are not numbers")
+        return Source(
+            kind=kind,
+            name=path.name,
+            size=size,
+            start=(track.epoch + track.time[0]).isoformat(),
+            seconds=float(np.ptp(track.time)),
+            carrier=float(echoes.carrier_frequency),
+            antennas=antennas.tolist(),
+        )
+    if kind not in ("orbit", "ephemeris"):
+        raise GeosarError("is neither echoes nor an orbit")
+    if kind == "ephemeris" and read_source([path], None).sets:
+        raise GeosarError("holds element sets, which are kilometres too coarse to focus with")
+    orbit = orbit_from([path])
+    seconds = float(orbit.stop - orbit.start)
+    return Source(kind="orbit", name=path.name, size=size, start=orbit.start.isoformat(), seconds=seconds)
 
 
 @contextmanager

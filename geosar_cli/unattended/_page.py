@@ -37,7 +37,12 @@ th, td {{ text-align: left; padding: .25rem 1rem .25rem 0; border-bottom: 1px so
 
 
 def page_of(
-    series: Path | None, site: Place, passes: Sequence[Pass], aside: Mapping[str, str], waiting: Sequence[str]
+    series: Path | None,
+    site: Place,
+    passes: Sequence[Pass],
+    aside: Mapping[str, str],
+    notes: Mapping[str, str],
+    waiting: Sequence[str],
 ) -> str:
     summary, picture = "There is no series until two passes make a usable pair.", ""
     if series:
@@ -57,6 +62,7 @@ def page_of(
     rows = [(each.time.isoformat(0), each.name, each.orbit or "its own track") for each in reversed(passes)]
     tables = (
         _table("Set aside", ("File or pair", "Reason"), aside.items())
+        + _table("Worth a look", ("File", "Note"), notes.items())
         + _table("Still being copied", ("File",), [(name,) for name in waiting])
         + _table("Passes", ("Recorded (UTC)", "File", "Orbit"), rows)
     )

@@ -1,80 +1,81 @@
-"""The directory of a daily run, and its ledger of what has been made.
+"""The directory of a daily run.
 
-A product's name holds a digest of all that it was made from, and it appears only when whole. So whatever is
-there is right, wherever a run was killed, and the ledger knows which pass each image is.
+A product's name holds a digest of what it was made from. Its content goes into the ledger before it takes that
+name, so wherever a run is killed, a file that the ledger knows is whole and right, and any other is damaged.
 """
 
-import hashlib
-import json
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+import shutil
+from collections.abc import Callable, Iterable
+from itertools import count
 from pathlib import Path
 from typing import Any
 
+from geosar_cli import __version__
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats.staging import Staged, lock_directory, sweep
+from geosar_cli.formats.claims import Claim
+from geosar_cli.formats.staging import Staged
+from geosar_cli.runtime.messages import warn
+from geosar_cli.unattended._contents import Contents, content_of
+from geosar_cli.unattended._ledger import Edition, Ledger, digest, read_ledger, text_of
+from geosar_cli.unattended._turn import alone_in
 
-_VERSION = 1
+__all__ = ["HISTORY", "PassingError", "Store", "alone_in"]
+
+HISTORY = "geosar daily"
+
+Writer = Callable[[Path], object]
 
 
 class PassingError(GeosarError):
     """A fault that may be gone by the next run, and so is not remembered."""
 
 
-@dataclass
-class Ledger:
-    """`files` has an entry for each name seen in the inbox, and `failures` the reason why a product was not made.
+class Store:
+    """Without a claim it is only looked at.
 
-    `aside` is what has been reported as set aside.
-    `look` is the view that every pass is cut to.
-    `series` lists what series.nc was made from, and `done` is the digest of the last whole run's inputs.
+    `inherited` is a ledger of version 1 that has yet to be carried over. `in_step` says that both copies of the
+    ledger agree, and `unsettled` that something has to be tried again even if nothing changes.
     """
 
-    version: int = _VERSION
-    files: dict[str, dict[str, Any]] = field(default_factory=dict)
-    failures: dict[str, str] = field(default_factory=dict)
-    aside: dict[str, str] = field(default_factory=dict)
-    look: dict[str, Any] = field(default_factory=dict)
-    series: list[str] = field(default_factory=list)
-    done: str = ""
-
-
-class Store:
-    """`unsettled` says that something has to be tried again, even if the inbox stays as it is."""
-
-    def __init__(self, directory: Path) -> None:
-        self.directory, self.work = directory, directory / "steps"
-        self.series, self.page, self._path = (
-            directory / "series.nc",
-            directory / "status.html",
-            directory / "ledger.json",
-        )
-        self.work.mkdir(exist_ok=True)
-        sweep(directory)
-        sweep(self.work)
-        self.unsettled, self.ledger = False, self._read()
+    def __init__(self, directory: Path, claim: Claim | None) -> None:
+        self.directory, self.work, self._claim = directory, directory / "steps", claim
+        self.series, self.page = directory / "series.nc", directory / "status.html"
+        self._path, self._copy = directory / "ledger.json", self.work / "ledger.json"
+        self.inherited: dict[str, Any] | None = None
+        self.unsettled = self.in_step = False
+        self.ledger = self._read()
+        self.contents = Contents(self.ledger.seen, read=claim is not None)
+        self._consulted: set[str] = set()
+        if claim:
+            self.work.mkdir(exist_ok=True)
 
     def _read(self) -> Ledger:
-        try:
-            stored = json.loads(self._path.read_text())
-            if stored["version"] != _VERSION:
-                raise GeosarError("was written by a later geosar; upgrade this one", self._path)
-            return Ledger(**stored)
-        except (FileNotFoundError, ValueError, TypeError, KeyError):
-            if any(self.work.glob("slc-*.nc")):
-                raise GeosarError(
-                    f"is missing or damaged; restore it, or move {self.work} away to start again from the inbox",
-                    self._path,
-                ) from None
-            return Ledger()
+        first, copy = read_ledger(self._path), read_ledger(self._copy)
+        if first is None:
+            if not (self.series.exists() or any(self.work.glob("slc-*.nc"))):
+                return Ledger()
+            mend = f"copy {self._copy} over it" if copy else "restore it from a backup, or name a new output directory"
+            raise GeosarError(f"is missing or damaged; {mend}", self._path)
+        self.in_step = first == copy and isinstance(first, Ledger)
+        # The copy is written first, and is also the later if an old ledger has been restored.
+        if ledgers := [each for each in (first, copy) if isinstance(each, Ledger)]:
+            return max(ledgers, key=lambda each: each.serial)
+        assert isinstance(first, dict)
+        self.inherited = first
+        return Ledger()
 
     def save(self) -> None:
-        self.write(self._path, lambda path: path.write_text(json.dumps(asdict(self.ledger), indent=1)))
+        self.ledger.serial += 1
+        text = text_of(self.ledger)
+        for target in (self._copy, self._path):
+            self.write(target, lambda path: path.write_text(text))
 
-    def write(self, target: Path, writer: Callable[[Path], object]) -> None:
-        """Whole or not at all. Trouble with the disk is an OSError, and no fault of an input."""
+    def write(self, target: Path, writer: Writer, record: Callable[[str], None] | None = None) -> None:
+        """Whole or not at all. `record` enters its content in the ledger, which is saved before the file appears.
+
+        Trouble with the disk is an OSError, and no fault of an input.
+        """
         try:
             staged = Staged(target, target.suffix)
         except GeosarError as error:
@@ -83,51 +84,78 @@ class Store:
             writer(staged.path)
             with staged.path.open("rb") as file:
                 os.fsync(file.fileno())
+            if record:
+                record(content := content_of(staged.path))
+                self.save()
+            self._require_claim()
             staged.commit()
+            if record:
+                self.contents.written(self._label(target), target, content)
         except OSError as error:
             raise OSError(f"{target}: cannot be written: {error.strerror or error}") from None
         finally:
             staged.discard()
 
-    def made(self, name: str, writer: Callable[[Path], object]) -> str | None:
-        """Make a product unless it is there. If its inputs are unusable, give the reason, now and from then on."""
-        if name not in self.ledger.failures and not (self.work / name).exists():
+    def content(self, path: Path, *, afresh: bool = False) -> str:
+        return self.contents.of(self._label(path), path, afresh=afresh)
+
+    def sound(self, name: str, *, afresh: bool = False) -> bool:
+        """Whether a product is there as it was written. Ask `afresh` before making anything of it."""
+        return name in self.ledger.products and (
+            self.content(self.work / name, afresh=afresh) in self.ledger.products[name]
+        )
+
+    def edition(self, *, afresh: bool = False) -> Edition | None:
+        """What series.nc is, if it is there as it was written."""
+        content = self.content(self.series, afresh=afresh)
+        return next((each for each in (self.ledger.series, self.ledger.former) if each.content == content != ""), None)
+
+    def make(self, name: str, writer: Writer, what: str, attempt: object = None) -> str | None:
+        """Make a product, or give the reason why its inputs are unusable. That holds for as long as `attempt` does."""
+
+        def record(content: str) -> None:
+            if content not in (contents := self.ledger.products.setdefault(name, [])):
+                contents.append(content)
+
+        damaged = name in self.ledger.products and (self.work / name).exists()
+        reason = self.fault_of(lambda: self.write(self.work / name, writer, record), name, attempt)
+        if damaged and not reason:
+            warn(f"{what} was damaged, and has been made again")
+        return reason
+
+    def fault_of(self, action: Callable[[], object], *facts: object) -> str | None:
+        """Why an action fails, if it does. It is not tried again with the same `facts`."""
+        self._consulted.add(key := digest(__version__, *facts))
+        if key not in self.ledger.failures:
             try:
-                self.write(self.work / name, writer)
+                action()
             except PassingError as error:
                 self.unsettled = True
                 return error.message
             except GeosarError as error:
-                self.ledger.failures[name] = error.message
-        return self.ledger.failures.get(name)
+                self.ledger.failures[key] = error.message
+        return self.ledger.failures.get(key)
 
-    def keep_only(self, names: set[str]) -> None:
-        self.ledger.failures = {name: why for name, why in self.ledger.failures.items() if name in names}
-        for path in (*self.work.glob("slc-*.nc"), *self.work.glob("unw-*.nc")):
-            if path.name not in names:
-                path.unlink()
+    def remove(self, names: Iterable[str]) -> None:
+        """Delete products, which the caller knows can be made again."""
+        ledger = self.ledger
+        for name in names:
+            self._require_claim()
+            (self.work / name).unlink(missing_ok=True)
+            for table in (ledger.products, ledger.images, ledger.pairs):
+                table.pop(name, None)
+        ledger.failures = {key: why for key, why in ledger.failures.items() if key in self._consulted}
 
+    def keep_series(self) -> Path:
+        """Copy the series to a name that nothing has."""
+        names = (self.directory / f"series.old{number or ''}.nc" for number in count())
+        kept = next(path for path in names if not path.exists())
+        self.write(kept, lambda path: shutil.copyfile(self.series, path))
+        return kept
 
-@contextmanager
-def alone_in(directory: Path) -> Iterator[bool]:
-    """Whether no other run is at work there. The lock dies with its process."""
-    directory.mkdir(parents=True, exist_ok=True)
-    try:
-        claim = lock_directory(directory.resolve())
-    except BlockingIOError:
-        yield False
-        return
-    try:
-        yield True
-    finally:
-        if claim is not None:
-            os.close(claim)
+    def _label(self, path: Path) -> str:
+        return f"out/{path.relative_to(self.directory).as_posix()}"
 
-
-def digest(*facts: Any) -> str:
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def stamp(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
+    def _require_claim(self) -> None:
+        if not (self._claim and self._claim.stands):
+            raise OSError("this run was silent for so long that another has taken its place")

@@ -2,59 +2,113 @@
 
 import time
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from geosar_cli import __version__
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats.claims import claims_in
 from geosar_cli.mission import Mission
 from geosar_cli.mission.settings import daily_settings, tables_of
-from geosar_cli.unattended._store import Store, alone_in, digest, stamp
+from geosar_cli.unattended._contents import UNREAD
+from geosar_cli.unattended._ledger import digest
+from geosar_cli.unattended._store import Store
+from geosar_cli.unattended._turn import RUN, alone_in
 
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart", "~")
 
 
-def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: float) -> str:
-    """Give the run's closing line."""
+@dataclass
+class _Listing:
+    """The content of each file that is ready, those still being copied, and why others cannot be read."""
+
+    ready: dict[str, str] = field(default_factory=dict)
+    waiting: list[str] = field(default_factory=list)
+    unreadable: dict[str, str] = field(default_factory=dict)
+
+
+def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: float, shrink: bool = False) -> str:
+    """Give the run's closing line. With `shrink` the series may lose dates that cannot be made again."""
     if not inbox.is_dir():
         raise GeosarError("no such directory", inbox)
-    if inbox.resolve() == directory.resolve():
+    if inbox.resolve() in (directory.resolve(), (directory / "steps").resolve()):
         raise GeosarError("is both the inbox and the output; inputs are only read", inbox)
-    with alone_in(directory) as alone:
-        if not alone:
+    # If no stamp has changed, nothing is read and nothing is written, not even a claim.
+    with suppress(GeosarError):
+        if not claims_in(directory, RUN) and (store := Store(directory, None)).in_step:
+            listing = _listing(inbox, settle, store)
+            if store.ledger.done == _state(_inputs(listing, mission, store), store):
+                return f"nothing new; {store.ledger.summary}"
+    with alone_in(directory) as claim:
+        if not claim:
             return "another run is at work; what it misses, the next one takes"
-        store, (ready, waiting) = Store(directory), _listing(inbox, settle)
-        settings = daily_settings(mission)
-        rasters = [stamp(Path(name)) for name in (settings.dem, settings.geoid) if isinstance(name, str)]
-        inputs = digest(__version__, tables_of(mission), rasters, ready, waiting)
-        if store.ledger.done == inputs and store.page.exists() and (store.series.exists() or not store.ledger.series):
-            return "nothing new"
-        from geosar_cli.unattended._chain import Chain
-        from geosar_cli.unattended._inbox import Inbox
-        from geosar_cli.unattended._page import page_of
+        store = Store(directory, claim)
+        if store.inherited:
+            from geosar_cli.unattended._migration import carry_over
 
-        chain = Chain(Inbox(inbox, store.ledger.files, ready, waiting), store, mission, rasters)
+            carry_over(store)
+        listing = _listing(inbox, settle, store)
+        inputs = _inputs(listing, mission, store)
+        if store.ledger.done == _state(inputs, store):
+            store.save()
+            return f"nothing new; {store.ledger.summary}"
         store.ledger.done = ""
+        _work(inbox, listing, mission, store, shrink)
+        state = _state(inputs, store)
+        store.ledger.done = "" if store.unsettled or listing.unreadable else state
+        store.contents.forget_the_rest()
         store.save()
-        chain.run()
-        page = page_of(store.series if store.ledger.series else None, chain.site, chain.passes, chain.aside, waiting)
-        store.write(store.page, lambda path: path.write_text(page, encoding="utf-8"))
-        if not store.unsettled and all(entry["stamp"] for entry in store.ledger.files.values()):
-            store.ledger.done = inputs
-        store.save()
-        pairs = max(len(store.ledger.series) - 1, 0)
-        return f"{len(chain.passes)} passes and {pairs} pairs; {len(chain.aside)} set aside, {len(waiting)} waiting"
+        return store.ledger.summary
 
 
-def _listing(inbox: Path, settle: float) -> tuple[dict[str, list[int]], list[str]]:
-    """The stamps of the files that are ready, and the names of those that are still being copied."""
-    ready, waiting = {}, []
+def _work(inbox: Path, listing: _Listing, mission: Mission, store: Store, shrink: bool) -> None:
+    from geosar_cli.unattended._chain import Chain
+    from geosar_cli.unattended._inbox import Inbox
+    from geosar_cli.unattended._page import page_of
+
+    chain = Chain(Inbox(inbox, listing.ready, listing.unreadable, store), store, mission)
+    chain.run(shrink)
+    pairs = len(store.ledger.series.pairs)
+    page = page_of(store.series if pairs else None, chain.site, chain.passes, chain.aside, chain.notes, listing.waiting)
+    store.write(store.page, lambda path: path.write_text(page, encoding="utf-8"))
+    store.ledger.summary = (
+        f"{len(chain.passes)} passes and {pairs} pairs; {len(chain.aside)} set aside, {len(listing.waiting)} waiting"
+    )
+
+
+def _inputs(listing: _Listing, mission: Mission, store: Store) -> str:
+    settings = daily_settings(mission)
+    named = {"dem": settings.dem, "geoid": settings.geoid}
+    rasters = [store.contents.of(key, Path(name)) for key, name in named.items() if isinstance(name, str)]
+    return digest(__version__, tables_of(mission), rasters, vars(listing))
+
+
+def _state(inputs: str, store: Store) -> str:
+    """The outputs count too, so that one that is lost or damaged is made again."""
+    outputs = [store.series, store.page, *(store.work / name for name in sorted(store.ledger.products))]
+    return digest(inputs, [store.content(path) for path in outputs])
+
+
+def _listing(inbox: Path, settle: float, store: Store) -> _Listing:
+    """A file whose content is known is whole, however lately it was touched, renamed or restored."""
+    listing, ledger = _Listing(), store.ledger
+    sizes, known = {source.size for source in ledger.sources.values()}, {*ledger.sources, *ledger.aliases, UNREAD}
     for path in sorted(inbox.iterdir()):
-        with suppress(FileNotFoundError):
-            if path.name.startswith(".") or not path.is_file():
+        name = path.name
+        try:
+            if name.startswith(".") or not path.is_file():
                 continue
-            # A copy may keep its source's time of modification, but not its time of change.
-            if path.name.endswith(_UNFINISHED) or 0 <= time.time() - path.stat().st_ctime < settle:
-                waiting.append(path.name)
-            else:
-                ready[path.name] = stamp(path)
-    return ready, waiting
+            status = path.stat()
+            lately = 0 <= time.time() - status.st_ctime < settle
+            if name.endswith(_UNFINISHED) or (lately and status.st_size not in sizes):
+                listing.waiting.append(name)
+            elif content := store.contents.of(f"inbox/{name}", path):
+                if lately and content not in known:
+                    listing.waiting.append(name)
+                else:
+                    listing.ready[name] = content
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            listing.unreadable[name] = f"cannot be read for now: {error.strerror or error}"
+    return listing

@@ -1,0 +1,190 @@
+"""Every image that could stand for a pass: each recording of it, on its own track and with each orbit."""
+
+from collections import defaultdict
+from dataclasses import astuple, dataclass
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from geosar_cli import formats
+from geosar_cli.deformation.network import SAME_PASS
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.earth import Place, norm, unit
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.geometry.repeats import across_sight, omrd_in_recording
+from geosar_cli.imaging import focus
+from geosar_cli.importers import read_slc
+from geosar_cli.orbit.time import Instant
+from geosar_cli.unattended._inbox import INHERITED, Inbox, as_bad_input
+from geosar_cli.unattended._ledger import Image, Look, Source, digest
+from geosar_cli.unattended._setup import Setup
+from geosar_cli.unattended._store import HISTORY, Store
+
+_SAME_VIEW = 0.1  # rad
+_SAME_SITE = 1e3  # m; a site that moves less keeps its line of sight
+_SAME_TRACK = 1e-4  # m; so much turns the phase by 5 mrad at most at L band
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An image, the keys of its recording and its orbit, and how far that orbit is from the recording's track, m."""
+
+    image: str
+    recording: str
+    orbit: str
+    apart: float
+    time: Instant
+
+
+class Images:
+    """`aside` gets the reason for each file that gives no image."""
+
+    def __init__(self, inbox: Inbox, store: Store, setup: Setup, aside: dict[str, str]) -> None:
+        self._inbox, self._store, self._setup, self._aside, self._ledger = inbox, store, setup, aside, store.ledger
+        self._read = lru_cache(32)(lambda name: read_slc(store.work / name))
+        self._compare_with_setup()
+        self._made: dict[str, dict[str, str]] = defaultdict(dict)
+        for name, image in self._ledger.images.items():
+            if setup.key in image.setups and name in self._ledger.products:
+                self._made[image.recording][image.orbit] = name
+
+    def by_pass(self) -> list[list[Candidate]]:
+        """Focus what is missing, and give the candidates of each pass in order of time."""
+        recordings = {key: each for key, each in self._inbox.sources.items() if each.kind == "echoes"}
+        passes: list[list[Candidate]] = []
+        for key in sorted(recordings, key=lambda key: (recordings[key].start, key)):
+            if not (candidates := self._candidates(key, recordings[key])):
+                continue
+            if passes and candidates[0].time - passes[-1][0].time < max(SAME_PASS, recordings[key].seconds):
+                passes[-1] += candidates
+            else:
+                passes.append(candidates)
+        return passes
+
+    def open(self, name: str) -> Slc | None:
+        """An image, if it is sound or can be made so."""
+        if not self._store.sound(name, afresh=True):
+            image = self._ledger.images[name]
+            if not self.can_make(name) or self._make(image.recording, image.orbit):
+                return None
+        return self._read(name)
+
+    def can_make(self, name: str) -> bool:
+        image = self._ledger.images[name]
+        return all(key in self._inbox.present for key in (image.recording, image.orbit) if key)
+
+    def _compare_with_setup(self) -> None:
+        """Settings that are new may still give the old images, as a DEM in another format does."""
+        ledger, key = self._ledger, self._setup.key
+        if key in ledger.setups:
+            return
+        sound = [name for name in ledger.images if self._store.sound(name, afresh=True)]
+        fitting = {name for name in sound if self._setup.fits(read_slc(self._store.work / name))}
+        # A lost image still has its pairs, and goes with the images that it was made beside.
+        alike = {setup for name in fitting for setup in ledger.images[name].setups}
+        for name, image in ledger.images.items():
+            if name in fitting or (name not in sound and alike.intersection(image.setups)):
+                image.setups.append(key)
+        ledger.setups.append(key)
+
+    def _candidates(self, key: str, recording: Source) -> list[Candidate]:
+        inbox, made = self._inbox, self._made[key]
+        if any(orbit.startswith(INHERITED) for orbit in made):
+            self._recognise_orbit(key)
+        fault, shared = None, {}
+        if key in inbox.present:
+            fault = self._make(key, "")
+            for orbit in inbox.orbits_for(recording):
+                reason = self._store.fault_of(partial(self._measure, key, orbit), key, orbit, inbox.attempt(key, orbit))
+                if not reason and orbit not in made and recording.apart[orbit] < _SAME_TRACK:
+                    shared[orbit] = made.get("", "")
+                elif (reason := reason or self._make(key, orbit)) and not fault:
+                    self._aside.setdefault(inbox.label(orbit), f"gives no image of {recording.name}: {reason}")
+        time = Instant.parse(recording.start) + recording.seconds / 2
+        candidates = [
+            Candidate(name, key, orbit, recording.apart.get(orbit, 0.0), time)
+            for orbit, name in (made | shared).items()
+            if name in self._ledger.used or self._store.sound(name)
+        ]
+        if fault and not candidates:
+            self._aside[recording.name] = fault
+        return candidates
+
+    def _measure(self, key: str, orbit: str) -> None:
+        if orbit not in (apart := self._inbox.sources[key].apart):
+            own, other = self._inbox.echoes(key).track, self._inbox.echoes(key, orbit).track
+            moves = other.tx_position - own.tx_position, other.rx_position - own.rx_position
+            apart[orbit] = float(norm(np.array(moves)).max())
+
+    def _recognise_orbit(self, key: str) -> None:
+        """Version 1 knew an orbit by its name and time. The track in the image tells which one it was."""
+        made = self._made[key]
+        name = made[former := next(orbit for orbit in made if orbit.startswith(INHERITED))]
+        orbits = [each for each in self._inbox.orbits_for(self._inbox.sources[key]) if each not in made]
+        if not (orbits and self._store.sound(name) and (aperture := read_slc(self._store.work / name).aperture)):
+            return
+        track = aperture.track
+        for orbit in orbits:
+            try:
+                with as_bad_input():
+                    state = self._inbox.orbit(orbit).state(track.centre, track.time - (track.centre - track.epoch))
+            except GeosarError:
+                continue
+            if norm(state.position - track.tx_position).max() < _SAME_TRACK:
+                self._ledger.images[name].orbit, made[orbit] = orbit, made.pop(former)
+                return
+
+    def _make(self, key: str, orbit: str) -> str | None:
+        """The reason why there is no such image, if there is none."""
+        ledger, recording = self._ledger, self._inbox.sources[key]
+        name = self._made[key].get(orbit) or f"slc-{digest(key, orbit, self._setup.key)}.nc"
+        if orbit in self._made[key] and self._store.sound(name):
+            return None
+        try:
+            look = self._look(recording)
+        except GeosarError as error:
+            return error.message
+
+        def write(target: Path) -> None:
+            try:
+                self._focus(key, orbit, look, target)
+            finally:
+                self._inbox.require_unchanged(key, orbit)
+            ledger.images.setdefault(name, Image(key, orbit, [self._setup.key]))
+            if look not in ledger.looks:
+                ledger.looks.append(look)
+
+        what, attempt = f"the image of {recording.name}", self._inbox.attempt(key, orbit)
+        if not (reason := self._store.make(name, write, what, attempt)):
+            self._made[key][orbit] = name
+        return reason
+
+    def _look(self, recording: Source) -> Look:
+        """The view that all passes share. The first recording that can be focused sets it for good."""
+        antennas, site = np.array(recording.antennas), self._setup.site
+        for look in self._ledger.looks:
+            if norm(Place(*look.site[:2]).position - Place(*astuple(site)[:2]).position) > _SAME_SITE:
+                continue
+            if abs(recording.carrier / look.carrier - 1) > 1e-9:
+                raise GeosarError(
+                    f"has a carrier of {recording.carrier:.10g} Hz, and the series {look.carrier:.10g} Hz"
+                )
+            if (turn := norm(_sight(antennas, site) - look.sight)) > _SAME_VIEW:
+                raise GeosarError(f"sees the site from {np.degrees(turn):.0f}° away from the series' line of sight")
+            return look
+        across, sight = across_sight(antennas, site), _sight(antennas, site)
+        return Look(list(map(float, astuple(site))), across.tolist(), sight.tolist(), recording.carrier)
+
+    def _focus(self, key: str, orbit: str, look: Look, target: Path) -> None:
+        with as_bad_input():
+            echoes = self._inbox.echoes(key, orbit)
+            moment = omrd_in_recording(echoes.track, Place(*look.site), np.array(look.across))
+            echoes = echoes.cut(moment, self._setup.aperture)
+        image = focus(echoes, self._setup.surface, window=self._setup.window)
+        if not formats.write_slc(target, image, HISTORY)["slc"].highest > 0:
+            raise GeosarError("its echoes cover no pixel of the site, or are not numbers")
+
+
+def _sight(antennas: np.ndarray, site: Place) -> np.ndarray:
+    return unit(unit(antennas - site.position).sum(axis=0))

@@ -1,0 +1,104 @@
+"""The ledger: what has come, what has been made of it, and what the series holds.
+
+A file's content is its SHA-256. Names and times identify nothing. The ledger is kept twice, each with a checksum,
+since it alone says which pass an image is.
+"""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from geosar_cli.errors import GeosarError
+
+VERSION = 2
+
+
+class Source(Struct, kw_only=True):
+    """A recording or an orbit, under the name that it last had. `here` says whether the inbox last held it."""
+
+    kind: str
+    name: str
+    size: int
+    start: str
+    seconds: float
+    here: bool = True
+    carrier: float = 0.0
+    antennas: list[list[float]] = []  # (2, 3) transmitter and receiver at the middle pulse, m
+    apart: dict[str, float] = {}  # how far each orbit lies from a recording's own track, m
+
+
+class Image(Struct):
+    """A recording focused with an orbit, or with "" for its own track. It is right for each of its `setups`."""
+
+    recording: str
+    orbit: str
+    setups: list[str]
+
+
+class Look(Struct):
+    """The view that every pass of a site is cut to: unit vectors across and along the line of sight, and Hz."""
+
+    site: list[float]
+    across: list[float]
+    sight: list[float]
+    carrier: float
+
+
+class Edition(Struct):
+    """One series.nc: its content, the digest of its reference, its pairs in order, and its dates."""
+
+    content: str = ""
+    datum: str = ""
+    pairs: list[str] = []
+    dates: list[str] = []
+
+
+class Ledger(Struct, kw_only=True):
+    """Sources go by their content, and products by their file's name in steps/."""
+
+    serial: int = 0  # counts the saves
+    sources: dict[str, Source] = {}
+    aliases: dict[str, str] = {}  # the content of a source that was listed before its content was known
+    looks: list[Look] = []
+    setups: list[str] = []  # digests of the settings of focusing that every image has been compared with
+    images: dict[str, Image] = {}
+    pairs: dict[str, tuple[str, str]] = {}
+    products: dict[str, list[str]] = {}  # the contents that each was written with
+    used: list[str] = []  # the images that stand for the passes
+    series: Edition = msgspec.field(default_factory=Edition)
+    former: Edition = msgspec.field(default_factory=Edition)  # still on disk, if a run was killed as it wrote
+    # The rest only saves work, or words.
+    seen: dict[str, tuple[list[int], str]] = {}  # a file's stamp when it was last read, and its content
+    measures: dict[str, list[float]] = {}
+    failures: dict[str, str] = {}
+    told: list[str] = []
+    done: str = ""  # digest of all that the last whole run began from and left
+    summary: str = ""
+
+
+def digest(*facts: Any) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def text_of(ledger: Ledger) -> str:
+    body = msgspec.to_builtins(ledger)
+    return json.dumps({"version": VERSION, "checksum": digest(body), **body})
+
+
+def read_ledger(path: Path) -> Ledger | dict[str, Any] | None:
+    """None if it is missing or damaged. One of version 1 comes as it is stored."""
+    with suppress(FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
+        stored = json.loads(path.read_text())
+        version = stored.pop("version")
+        if version > VERSION:
+            raise GeosarError("was written by a later geosar; upgrade this one", path)
+        if version == 1 and {"files", "look", "series"} <= stored.keys():
+            return dict(stored)
+        if stored.pop("checksum") == digest(stored):
+            return msgspec.convert(stored, Ledger)
+    return None

@@ -1,0 +1,49 @@
+"""The settings that decide what an image is: its pixels, its surface, its aperture and its window."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.geometry.raster import Raster
+from geosar_cli.importers import read_dem
+from geosar_cli.mission import Mission
+from geosar_cli.mission.settings import daily_settings
+from geosar_cli.runtime.tiles import Array, Window, windows
+from geosar_cli.unattended._ledger import digest
+
+_TILE = (1024, 1024)
+_SAME_SURFACE = 1e-4  # m; what `form_interferogram` allows
+
+
+class Setup:
+    """`key` is a digest of the settings. The DEM and the geoid count by the heights that they give the grid."""
+
+    def __init__(self, mission: Mission) -> None:
+        settings = daily_settings(mission)
+        self.site, self.grid, self.window = mission.site(), mission.grid(), settings.window
+        self.aperture = mission.radar().aperture
+        self.surface = Raster.level(self.grid, self.site.height_m)
+        if settings.dem:
+            zero = Path(settings.geoid) if isinstance(settings.geoid, str) else settings.geoid
+            self.surface = read_dem(Path(settings.dem), zero, covering=self.grid).on(self.grid)
+        heights = hashlib.sha256()
+        for window in windows(self.grid.shape, _TILE):
+            heights.update(self._heights(window).tobytes())
+        pixels = self.grid.crs, self.grid.transform[:6], self.grid.shape
+        self.key = digest(pixels, float(self.aperture), self.window, heights.hexdigest())
+
+    def fits(self, image: Slc) -> bool:
+        """Whether an image is what these settings would make, by what it says of itself."""
+        aperture, height = image.aperture, image.height
+        if aperture is None or height is None or aperture.window != self.window or not image.grid.matches(self.grid):
+            return False
+        # An aperture is cut to whole pulses.
+        return abs(aperture.duration - self.aperture) <= 1.5 * aperture.duration / aperture.pulses and all(
+            np.allclose(height[window], self._heights(window), rtol=0, atol=_SAME_SURFACE, equal_nan=True)
+            for window in windows(self.grid.shape, _TILE)
+        )
+
+    def _heights(self, window: Window) -> Array:
+        return np.asarray(self.surface.values[window], np.float32)
