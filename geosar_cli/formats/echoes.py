@@ -1,12 +1,12 @@
 """The echoes file."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
+from geosar_cli.formats._beams import beam_from, beam_parts
 from geosar_cli.formats._tracks import track_from, track_variables
 from geosar_cli.formats.room import require_room
 from geosar_cli.geometry.earth import norm
@@ -26,8 +26,9 @@ def write_echoes(path: Path, echoes: Echoes, history: str = "") -> None:
     echoes : from `simulate` or an importer
     history : how it was made, to keep in the file
     """
-    variables = track_variables(echoes.track)
-    attributes: dict[str, Any] = {name: float(getattr(echoes, name)) for name in RADAR_FACTS}
+    attributes, variables = beam_parts(echoes.beam, echoes.noise_coefficient)
+    variables = track_variables(echoes.track) | variables
+    attributes |= {name: float(getattr(echoes, name)) for name in RADAR_FACTS}
     attributes |= netcdf.identity("echoes", history, variables)
     if echoes.scene_centre is not None:
         attributes["scene_centre"] = echoes.scene_centre
@@ -72,6 +73,6 @@ def read_echoes(path: Path) -> Echoes:
         if centre is not None and np.shape(centre) != (3,):
             raise GeosarError("scene_centre must be three ITRF coordinates")
         carrier, bandwidth, sample_rate, chirp_rate = (reader.number(name) for name in RADAR_FACTS)
-        return Echoes(
-            samples, track, carrier, bandwidth, sample_rate, chirp_rate, centre, reader.number("aperture", 0) or None
-        )
+        beam, noise = beam_from(reader.attributes, reader.dimensions, reader.variable, track)
+        aperture = reader.number("aperture", 0) or None
+        return Echoes(samples, track, carrier, bandwidth, sample_rate, chirp_rate, centre, aperture, beam, noise)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geosar_cli.formats._beams import beam_from, beam_parts
 from geosar_cli.formats._tracks import track_from, track_variables
 from geosar_cli.formats.maps import Map, Tally, read_map, write_map
 from geosar_cli.geometry.aperture import Aperture
@@ -190,9 +191,9 @@ def _aperture_parts(aperture: Aperture, prefix: str) -> tuple[dict[str, Any], di
         "pulses": np.int32(aperture.pulses),
         "window": aperture.window,
     }
-    return {prefix + name: value for name, value in attributes.items()}, track_variables(
-        aperture.track, f"{prefix}track_"
-    )
+    facts, variables = beam_parts(aperture.beam, aperture.noise_coefficient, f"{prefix}track_")
+    facts |= {prefix + name: value for name, value in attributes.items()}
+    return facts, track_variables(aperture.track, f"{prefix}track_") | variables
 
 
 def _aperture_from(found: Map, prefix: str) -> Aperture | None:
@@ -200,5 +201,8 @@ def _aperture_from(found: Map, prefix: str) -> Aperture | None:
         return None
     with blame(found.path):
         track = track_from(found.variable, f"{prefix}track_")
+        beam, noise = beam_from(found.attributes, found.variables, found.variable, track, f"{prefix}track_")
     pulses, carrier, bandwidth = (found.number(prefix + name) for name in ("pulses", "carrier_frequency", "bandwidth"))
-    return Aperture(track, int(pulses), carrier, bandwidth, str(found.attributes.get(f"{prefix}window", "none")))
+    return Aperture(
+        track, int(pulses), carrier, bandwidth, str(found.attributes.get(f"{prefix}window", "none")), beam, noise
+    )

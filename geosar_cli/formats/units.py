@@ -61,7 +61,7 @@ _SPELLINGS = {
     },
     "frequency": {"hz hertz": 1.0, "khz kilohertz": 1e3, "mhz megahertz": 1e6, "ghz gigahertz": 1e9},
     "ratio": {"1 none unitless dimensionless ratio linear fraction m2m2": 1.0, "percent": 0.01},
-    "level": {"db decibel": 1.0},
+    "level": {"db dbi decibel": 1.0},
 }
 _KNOWN = {
     word: Unit(kind, size)

@@ -1,5 +1,7 @@
 from ._restage import place_passes as place_passes
 from .access import moments_in_view as moments_in_view
+from .beam import Beam as Beam
+from .beam import Pattern as Pattern
 from .earth import Place as Place
 from .earth import to_cartesian as to_cartesian
 from .earth import to_geodetic as to_geodetic

@@ -8,14 +8,20 @@ averaged ⟨·⟩ with the azimuth window as weight, play the parts of range and
 
 Their gradients follow from ∇P = (u_tx + u_rx) / (1 + u_rx·v_rx/c), with unit vectors u from each antenna to p.
 The image's spectrum is centred on ∇mean/λ, and has the sides ∇mean·B/c in range and ∇trend/λ in azimuth.
+
+Under a beam that stays on the ground that it lights, every pixel has the whole aperture, with the pattern's mean
+gain divided out. Under one that sweeps past, each pixel has its own part (`_strip`), with the gain divided out of
+every pulse, and x counts along that part.
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geosar_cli.geometry.beam import Beam, phase_centres
 from geosar_cli.geometry.earth import LIGHT_SPEED, dot, local_axes, unit
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.spectrum import Spectrum
@@ -24,8 +30,17 @@ from geosar_cli.geometry.windows import taper
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.tiles import Array
 
+if TYPE_CHECKING:
+    from geosar_cli.geometry._strip import Strip
+
 _KEPT_PULSES = 65  # stored with every image: more would follow a curved track better, in a larger header
 _WINDOW_SAMPLES = 512  # at most, of the window from which Gauss's rule is built; trades its accuracy for time
+LEAST_GAIN = 0.4  # mean two-way amplitude that is imaged: −8 dB, a little beyond the half-power footprint's −6 dB
+_MAIN_LOBE = 1.1  # half-power widths from the boresight, about where the first null lies
+# Widths of the beam that must pass a point for it to get an aperture of its own. With less, the gain at the edge of
+# what is imaged stays above 0.15, so every pulse has seen it.
+_SWEEP = 0.5
+_ACROSS = (np.arange(24) + 0.5) / 24 - 0.5  # samples of a band or an aperture, for means of the window and the gain
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,8 @@ class Aperture:
     pulses : how many were focused
     carrier_frequency, bandwidth : Hz
     window : the taper in range and azimuth: "none", "hamming", "hann", "blackman" or "taylor"
+    beam : at the pulses of `track`, if the echoes said where it pointed
+    noise_coefficient : as of the `Echoes`; None for an image that is not calibrated
     """
 
     track: Track
@@ -45,9 +62,19 @@ class Aperture:
     carrier_frequency: float
     bandwidth: float
     window: str = "none"
+    beam: Beam | None = None
+    noise_coefficient: float | None = None
 
     @classmethod
-    def of(cls, track: Track, carrier_frequency: float, bandwidth: float, window: str = "none") -> "Aperture":
+    def of(
+        cls,
+        track: Track,
+        carrier_frequency: float,
+        bandwidth: float,
+        window: str = "none",
+        beam: Beam | None = None,
+        noise_coefficient: float | None = None,
+    ) -> "Aperture":
         """The aperture of a whole track.
 
         Parameters
@@ -55,8 +82,12 @@ class Aperture:
         track : every pulse that is focused, in order
         carrier_frequency, bandwidth : Hz
         window : the taper in range and azimuth: "none", "hamming", "hann", "blackman" or "taylor"
+        beam, noise_coefficient : as of the `Echoes`
         """
-        return cls(track[_kept(len(track))], len(track), carrier_frequency, bandwidth, window)
+        kept = _kept(len(track))
+        return cls(
+            track[kept], len(track), carrier_frequency, bandwidth, window, beam and beam[kept], noise_coefficient
+        )
 
     @property
     def wavelength(self) -> float:
@@ -98,12 +129,13 @@ class Aperture:
         steady = replace(self.track, window_delay=delay, rx_position=moved)
         return replace(steady, **{name: weights @ getattr(steady, name) for name in ARRAYS})
 
-    def moments(self, points: Array) -> tuple[Array, Array]:
+    def moments(self, points: Array, pixels: Array | None = None) -> tuple[Array, Array]:
         """The two-way path to each point: its mean over the aperture, and its trend from start to end.
 
         Parameters
         ----------
         points : (..., 3) ITRF, m
+        pixels : (..., 3) under a beam that sweeps, the points whose apertures to take; by default their own
 
         Returns
         -------
@@ -112,29 +144,134 @@ class Aperture:
         """
         from geosar_cli.geometry.paths import columns_of, combine_paths
 
-        track, weights = self._quadrature
+        nodes, track, weights = self._quadrature
+        if self._strip:
+            mean, trend = self._strip.moments(points, points if pixels is None else pixels, nodes, weights)
+            return mean, trend
         mean, trend = combine_paths(columns_of(points), track.antennas(), weights)
         return mean.reshape(points.shape[:-1]), trend.reshape(points.shape[:-1])
 
-    def gradients(self, points: Array) -> tuple[Array, Array]:
-        """The gradients of both `moments` with respect to the point.
+    def gradients(self, points: Array, pixels: Array | None = None) -> tuple[Array, Array]:
+        """The gradients of both `moments` with respect to the point, with its aperture held fixed.
 
         Parameters
         ----------
         points : (..., 3) ITRF, m
+        pixels : (..., 3) under a beam that sweeps, the points whose apertures to take; by default their own
 
         Returns
         -------
         mean, trend : (..., 3) ITRF, metres of path for a metre of motion
         """
-        track, weights = self._quadrature
+        nodes, track, weights = self._quadrature
+        states: Any = zip(track.tx_position, track.rx_position, track.rx_velocity / LIGHT_SPEED, strict=True)
+        if strip := self._strip:
+            middle, length = strip.apertures(points if pixels is None else pixels)
+            tables = (np.moveaxis(strip.antennas(middle + length * node), 0, -1) for node in nodes)
+            flight = track.window_delay[0] * LIGHT_SPEED
+            states = ((each[..., :3], each[..., 3:6] + flight * each[..., 6:9], each[..., 6:9]) for each in tables)
         mean, trend = np.zeros(points.shape), np.zeros(points.shape)
-        for k, (tx, rx) in enumerate(zip(track.tx_position, track.rx_position, strict=True)):
+        for k, (tx, rx, drift) in enumerate(states):
             back = unit(points - rx)
-            gradient = (unit(points - tx) + back) / (1 + back @ track.rx_velocity[k] / LIGHT_SPEED)[..., None]
+            gradient = (unit(points - tx) + back) / (1 + (dot(back, drift) if strip else back @ drift))[..., None]
             mean += weights[0, k] * gradient
             trend += weights[1, k] * gradient
         return mean, trend
+
+    def carrier_path(self, points: Array) -> Array:
+        """The path (...), in metres, whose phase 2π·path/λ is the image's carrier: the mean, for a fixed aperture.
+
+        Parameters
+        ----------
+        points : (..., 3) ITRF, m
+        """
+        nodes, _, weights = self._quadrature
+        return self._strip.carrier_path(points, nodes, weights) if self._strip else self.moments(points)[0]
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether the beam moves so far over the ground that each pixel has an aperture of its own."""
+        return self._strip is not None
+
+    @property
+    def dwell(self) -> float:
+        """The share of the recording that makes the aperture of a pixel in the middle of the beam."""
+        return self._strip.dwell if self._strip else 1.0
+
+    def span(self, points: Array) -> tuple[Array, Array]:
+        """The start and the stop (...) of each point's aperture, as fractions −½ to ½; NaN outside the beam.
+
+        Parameters
+        ----------
+        points : (..., 3) ITRF, m
+        """
+        if self._strip:
+            return self._strip.spans(points)
+        blank = np.where(self.mean_gain(points) >= LEAST_GAIN, 0.0, np.nan)
+        return blank - 0.5, blank + 0.5
+
+    def mean_gain(self, points: Array) -> Array:
+        """The beam's two-way amplitude (...) over the whole recording, weighted by the window; 1 without a beam.
+
+        It is zero for a point that is far outside the beam, whatever sidelobe lights it.
+
+        Parameters
+        ----------
+        points : (..., 3) ITRF, m
+        """
+        if self.beam is None:
+            return np.ones(points.shape[:-1])
+        nodes, track, weights = self._quadrature
+        u, v = self.beam_at(nodes).sines(phase_centres(track), points)
+        widths = self.beam.pattern.widths
+        near = (np.hypot(u / widths[0], v / widths[1]) < _MAIN_LOBE).all(axis=-1)
+        gain = np.zeros(points.shape[:-1])
+        gain[near] = self.beam.pattern.gain(u[near], v[near]) @ weights[0]
+        return gain
+
+    def beam_at(self, fractions: Array) -> Beam:
+        """The beam between the kept pulses.
+
+        Parameters
+        ----------
+        fractions : (n,) of the whole recording, −½ at its start to ½ at its end
+        """
+        assert self.beam is not None
+        known = (_kept(self.pulses) + 0.5) / self.pulses - 0.5
+        beyond = (fractions - np.clip(fractions, known[0], known[-1])) * (len(known) - 1)
+        return self.beam.between(np.interp(fractions, known, np.arange(len(known))) + beyond)
+
+    def noise_power(self, points: Array) -> Array:
+        """The mean power (...) of the thermal noise in a pixel; NaN outside the beam, or if it is not known.
+
+        With the weights w_p of a pixel's pulses, it is noise_coefficient·R⁴·⟨W²⟩·Σw_p², for the range window W.
+
+        Parameters
+        ----------
+        points : (..., 3) ITRF, m
+        """
+        start, stop = self.span(points)
+        weights, _ = self._weighting(points)
+        per_pulse = (
+            np.nan if self.noise_coefficient is None else self.noise_coefficient * (self.moments(points)[0] / 2) ** 4
+        )
+        return per_pulse * self._window_loss * np.mean(weights**2, axis=-1) / (self.pulses * (stop - start))
+
+    def cell_area(self, points: Array, normals: Array) -> Array:
+        """The square metres (...) of a plane whose clutter adds its power to a pixel: |I|² = σ⁰ × this, on average.
+
+        It is one over the area of the spectrum in that plane, times the windows' and the pattern's broadening.
+
+        Parameters
+        ----------
+        points : (..., 3) ITRF, m
+        normals : (..., 3) ITRF unit vectors normal to the plane
+        """
+        mean, trend = self.gradients(points)
+        area = abs(dot(np.cross(mean, trend), normals)) * self.bandwidth / (LIGHT_SPEED * self.wavelength)
+        weights, gain = self._weighting(points)
+        with np.errstate(divide="ignore"):
+            return self._window_loss * np.mean((weights * gain) ** 2, axis=-1) / area
 
     def line_of_sight(self, points: Array) -> Array:
         """The vector from the ground toward the radar, −∇mean/2, whose product with a motion is the displacement.
@@ -179,14 +316,17 @@ class Aperture:
         Returns
         -------
         wavenumbers : (n, 2) cycles for each of the two steps
-        weights : (n,) of the window, which sum to one
+        weights : (n,) of the window and the pattern, which sum to one
         """
         # A track that turns sweeps a longer curve of wavenumbers, so it gets more samples.
         pulses, band = ((np.arange(count) + 0.5) / count - 0.5 for count in (96 + int(40 * self.turn), 64))
-        track = self.at(pulses)
+        middle, length = self._strip.apertures(point) if self._strip else (0.0, 1.0)
+        track = self.at(middle + length * pulses)
+        tapered = self.beam and not self._strip
+        gain = self.beam_at(pulses).gain(phase_centres(track), point) if tapered else 1.0
         gradients = (unit(point - track.tx_position) + unit(point - track.rx_position)) @ axes.T
         frequency = self.carrier_frequency + self.bandwidth * band
-        weights = np.outer(taper(self.window, band), taper(self.window, pulses))
+        weights = np.outer(taper(self.window, band), gain * taper(self.window, pulses))
         return np.multiply.outer(frequency / LIGHT_SPEED, gradients).reshape(-1, 2), weights.ravel() / weights.sum()
 
     @cached_property
@@ -196,8 +336,8 @@ class Aperture:
         return float(np.nansum(np.arccos(np.clip(dot(chords[1:], chords[:-1]), -1, 1))))
 
     @cached_property
-    def _quadrature(self) -> tuple[Track, Array]:
-        """The track at the nodes of a Gauss quadrature, and the weights (2, node) that give both moments."""
+    def _quadrature(self) -> tuple[Array, Track, Array]:
+        """The nodes of a Gauss quadrature, the track there, and the weights (2, node) that give both moments."""
         # Three nodes are exact for a path of degree four in time, and one is added for each half radian of turn.
         count = 3 + int(2 * self.turn)
         # Gauss's rule with the window as its weight: the eigenvalues of the Jacobi matrix are the nodes.
@@ -207,7 +347,41 @@ class Aperture:
         nodes, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
         weights = vectors[0] ** 2
         variance = weights @ nodes**2
-        return self.at(nodes), np.stack([weights, weights * nodes / (variance or math.inf)])
+        return nodes, self.at(nodes), np.stack([weights, weights * nodes / (variance or math.inf)])
+
+    @cached_property
+    def _strip(self) -> "Strip | None":
+        if self.beam is None or self.pulses < 2:
+            return None
+        from geosar_cli.geometry._strip import Strip
+
+        fractions = np.linspace(-0.5, 0.5, _KEPT_PULSES)
+        strip = Strip(self.at(fractions), self.beam_at(fractions))
+        sines = strip.beam.sines(phase_centres(strip.track), strip.trace[len(fractions) // 2])
+        return strip if (np.ptp(sines, axis=-1) / self.beam.pattern.widths).max() > _SWEEP else None
+
+    @property
+    def _window_loss(self) -> float:
+        """⟨W²⟩ for a window of mean one."""
+        return float(np.mean(taper(self.window, _ACROSS) ** 2))
+
+    def _weighting(self, points: Array) -> tuple[Array, Array]:
+        """The weights that focusing gives a point's pulses, and the beam's gain in them: (..., n), with ⟨w·g⟩ = 1."""
+        window = np.broadcast_to(taper(self.window, _ACROSS), (*points.shape[:-1], len(_ACROSS)))
+        if self.beam is None:
+            return window, np.ones(window.shape)
+        start, stop = self.span(points)
+        gain, seen = np.full(window.shape, np.nan), np.isfinite(start)
+        if self._strip:
+            # The sines are nearly linear in time, so they are read between the strip's own moments.
+            places = (start[seen][:, None] + (stop - start)[seen][:, None] * (_ACROSS + 0.5) + 0.5) * (_KEPT_PULSES - 1)
+            before = np.minimum(places.astype(int), _KEPT_PULSES - 2)
+            sines = np.array(self._strip.beam.sines(phase_centres(self._strip.track), points[seen]))
+            low, high = (np.take_along_axis(sines, index[None], -1) for index in (before, before + 1))
+            gain[seen] = self.beam.pattern.gain(*(low + (high - low) * (places - before)))
+            return window / gain, gain
+        gain[seen] = self.beam_at(_ACROSS).gain(phase_centres(self.at(_ACROSS)), points[seen])
+        return window / np.mean(window * gain, axis=-1, keepdims=True), gain
 
 
 def pixel_axes(grid: Grid, row: float, column: float, height: float) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import Aperture
+from geosar_cli.geometry.beam import Beam
 from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.earth import LIGHT_SPEED
 from geosar_cli.geometry.grid import Grid
@@ -47,7 +48,9 @@ def track_columns(track: Track, pulse: str) -> dict[str, Variable]:
 class Echoes:
     """One recording. A point of amplitude a and two-way delay τ gives the compressed sample n as
 
-        a · sinc(B·(window_delay + n/fs − τ)) · exp(−j2πf₀τ).
+        a · g · sinc(B·(window_delay + n/fs − τ)) · exp(−j2πf₀τ),
+
+    where g is the gain of the `beam` toward it, or 1 without one. The loss with range has been made good.
 
     Parameters
     ----------
@@ -57,6 +60,9 @@ class Echoes:
     chirp_rate : Hz/s, signed; 0 for range-compressed echoes
     scene_centre : (3,) the ITRF point that the beam followed, m, if it is known
     aperture : the seconds that are meant for one image, if they are known
+    beam : the antenna's pattern, and where it pointed in each pulse, if that is known
+    noise_coefficient : given only if a² is the radar cross-section in m². Times the fourth power of the slant range
+        in metres, it is the power of the thermal noise in a compressed sample; 0 for none
     """
 
     samples: Sliceable
@@ -67,8 +73,14 @@ class Echoes:
     chirp_rate: float = 0.0
     scene_centre: Array | None = None
     aperture: float | None = None
+    beam: Beam | None = None
+    noise_coefficient: float | None = None
 
     def __post_init__(self) -> None:
+        if self.beam is not None and len(self.beam) != len(self.track):
+            raise GeosarError(f"the beam has {len(self.beam)} directions, for {len(self.track)} pulses")
+        if self.noise_coefficient is not None and not self.noise_coefficient >= 0:
+            raise GeosarError("noise_coefficient must not be negative")
         if len(self.samples.shape) != 2 or self.samples.shape[0] != len(self.track) or not self.samples.shape[1]:
             raise GeosarError(f"the echoes have the shape {self.samples.shape}, for {len(self.track)} pulses")
         if not 0 < self.bandwidth <= self.sample_rate * (1 + 1e-9) or not self.bandwidth < 2 * self.carrier_frequency:
@@ -146,13 +158,7 @@ class Echoes:
             raise GeosarError(
                 f"the recording, from {start} to {stop}, does not hold {duration:g} s around {centre}; {mend}"
             )
-
-        def fetch(window: Window) -> Array:
-            pulses = slice(window[0].start + first, window[0].stop + first)
-            return unshared(self.samples[pulses, window[1]], self.samples)
-
-        samples = Lazy((int(last - first), self.samples.shape[1]), np.complex64, fetch)
-        return replace(self, samples=samples, track=self.track[first:last])
+        return pulses_of(self, slice(int(first), int(last)))
 
     def to_xarray(self) -> xarray.Dataset:
         """`echo` (time, delay), lazily, with the track. `delay` counts from each pulse's `window_delay`."""
@@ -167,6 +173,17 @@ class Echoes:
         }
         attributes = {name: getattr(self, name) for name in RADAR_FACTS} | {"crs": "EPSG:4978"}
         return dataset(variables, coordinates, attributes, ("time", "delay"))
+
+
+def pulses_of(echoes: Echoes, run: slice) -> Echoes:
+    """Some consecutive pulses, given with explicit bounds."""
+
+    def fetch(window: Window) -> Array:
+        pulses = slice(window[0].start + run.start, window[0].stop + run.start)
+        return unshared(echoes.samples[pulses, window[1]], echoes.samples)
+
+    samples = Lazy((run.stop - run.start, echoes.samples.shape[1]), np.complex64, fetch)
+    return replace(echoes, samples=samples, track=echoes.track[run], beam=echoes.beam and echoes.beam[run])
 
 
 @dataclass(frozen=True)
@@ -240,7 +257,7 @@ class Slc:
         if self.aperture is None:
             return np.ones((1, 1), np.complex64)
         points = self.points(window)
-        cycles = sum(each.moments(points)[0] for each in self.apertures) / (
+        cycles = sum(each.carrier_path(points) for each in self.apertures) / (
             len(self.apertures) * self.aperture.wavelength
         )
         return phasors(np.asarray(cycles))

@@ -8,24 +8,30 @@ its two-way path from the transmitter to x and on to the moving receiver, and az
 For P = 2R this is the confocal sum, equations 12 to 14, of Kou, Wang, Xiang, Chong and Zhu, "Effect of orbital
 errors on the geosynchronous circular synthetic aperture radar imaging and interferometric processing". `_exact`
 evaluates it as written, and `fast` by Fourier transforms.
+
+If the echoes have a beam, the sum is divided by its mean gain toward x, and is NaN outside it. Under a beam that
+sweeps past, each pixel has pulses of its own: see `_strip`.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry.aperture import Aperture
+from geosar_cli.geometry.aperture import LEAST_GAIN, Aperture
+from geosar_cli.geometry.earth import Place
 from geosar_cli.geometry.fineness import doubt_fineness
 from geosar_cli.geometry.grid import outline
 from geosar_cli.geometry.radar_data import Echoes, Slc
 from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.imaging._coverage import doppler_spread
 from geosar_cli.imaging._points import METHODS, focus_points, tile_for
+from geosar_cli.imaging._strip import focus_strip
 from geosar_cli.imaging.profiles import compress
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Window, extent, tiled
+from geosar_cli.runtime.tiles import Array, Window, central, extent, tiled
 
 
 def focus(
@@ -51,7 +57,8 @@ def focus(
     Returns
     -------
     The image, complex64 (rows, columns), computed tile by tile as it is read. Pixels without a height, and those
-    that the echoes do not cover, are NaN. After autofocus its `notes` hold `autofocus_phase` (solution, pulse) in
+    that the echoes or their beam do not cover, are NaN.
+    After autofocus its `notes` hold `autofocus_phase` (solution, pulse) in
     radians; `autofocus_block`, each block's solution; `autofocus_delay`, 1 for a solution that delays the envelope
     like an orbit error, −1 like the ionosphere, or 0; and `autofocus_gain`, the factor by which Σ|I|⁴ rose.
     """
@@ -88,7 +95,12 @@ def focus_stack(
         raise GeosarError(f"the method {method!r} is not one of {', '.join(METHODS)}")
     grid, profiles = surface.grid, compress(echoes, window)
     _warn_of_azimuth_ambiguities(echoes, surface)
-    aperture = Aperture.of(echoes.track, echoes.carrier_frequency, echoes.bandwidth, window)
+    aperture = Aperture.of(
+        echoes.track, echoes.carrier_frequency, echoes.bandwidth, window, echoes.beam, echoes.noise_coefficient
+    )
+    if echoes.beam is not None:
+        _require_lit(aperture, surface, autofocus)
+        echoes = replace(echoes, scene_centre=None)  # the beam says what was seen, and the Doppler need not
     doubt_fineness(grid, aperture)
     correction, notes = None, {}
     if autofocus:
@@ -108,9 +120,14 @@ def focus_stack(
 
             parallel(fill, spans(len(height), 256))
             points = drape(grid, part, height)
+            if aperture.sweeps:
+                return {"slc": focus_strip(echoes, aperture, points, method), "height": height}
+            gain = None if echoes.beam is None else _leave_unlit(aperture, points)
             if correction:
-                return {"slc": correction.focus(echoes, profiles, points, part, method), "height": height}
-            return {"slc": focus_points(echoes, profiles, points, method), "height": height}
+                values = correction.focus(echoes, profiles, points, part, method)
+            else:
+                values = focus_points(echoes, profiles, points, method)
+            return {"slc": values if gain is None else values / gain, "height": height}
 
         layers = tiled(grid.shape, tile_for(grid.shape, method), compute, slc=np.complex64, height=np.float32)
         return Slc(grid, layers["slc"], layers["height"], aperture, notes)
@@ -118,8 +135,29 @@ def focus_stack(
     return [layer(rise) for rise in rises]
 
 
+def _leave_unlit(aperture: Aperture, points: Array) -> Array:
+    """Blank the points (rows, columns, 3) that a staring beam does not light, and give its mean gain, or 1 there."""
+    gain = np.concatenate(parallel(lambda rows: aperture.mean_gain(points[rows]), spans(len(points), 64)))
+    points[~(lit := gain >= LEAST_GAIN)] = np.nan
+    return np.where(lit, gain, 1).astype(np.float32)
+
+
+def _require_lit(aperture: Aperture, surface: Raster, autofocus: bool) -> None:
+    if autofocus and aperture.sweeps:
+        raise GeosarError(
+            "autofocus needs one aperture for all pixels, and this beam sweeps past them; "
+            f"cut {0.4 * aperture.dwell * aperture.duration:.2g} s or less with --duration"
+        )
+    grid = surface.grid
+    level = np.nan_to_num(np.fmax.reduce(surface.values[central(grid.shape, 8)], axis=None))
+    if np.isnan(aperture.span(grid.position(*outline(grid, 129), level))[0]).all():
+        raise GeosarError(
+            f"the grid, around {Place(*map(float, grid.geodetic(*grid.middle)))}, lies wholly outside the beam"
+        )
+
+
 def _warn_of_azimuth_ambiguities(echoes: Echoes, surface: Raster) -> None:
-    if echoes.scene_centre is None:
+    if echoes.scene_centre is None and echoes.beam is None:
         spread = doppler_spread(echoes, surface.grid.position(*outline(surface.grid, 3)))
         if spread > 1:
             warn(f"the grid spans {spread:.2g} times the pulse rate in Doppler, so targets may appear twice")

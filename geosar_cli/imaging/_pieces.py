@@ -30,7 +30,7 @@ class Piece:
     def of(cls, image: Slc, core: Window) -> "Piece":
         assert image.aperture and image.height is not None
         window = widened(core, HALO)
-        cycles = image.aperture.moments(image.points_around(window))[0] / image.aperture.wavelength
+        cycles = image.aperture.carrier_path(image.points_around(window)) / image.aperture.wavelength
         values = np.ascontiguousarray(padded(image.values, window), np.complex64)
         carrier, baseband, valid = np.empty_like(values), np.empty_like(values), np.empty(values.shape, bool)
         _demodulate(values.ravel(), cycles.ravel(), carrier.ravel(), baseband.ravel(), valid.ravel())

@@ -7,6 +7,7 @@ from .images import read_slc as read_slc
 from .looks import read_look as read_look
 from .orbits import read_ephemeris as read_ephemeris
 from .passes import read_passes as read_passes
+from .patterns import read_antenna as read_antenna
 from .points import read_points as read_points
 from .rasters import read_mask as read_mask
 from .stations import read_stations as read_stations

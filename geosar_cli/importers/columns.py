@@ -21,9 +21,11 @@ _SYNONYMS = {
     **dict.fromkeys(("vel", "rate"), "velocity"),
     **dict.fromkeys(("time_utc", "utc", "date", "datetime"), "time"),
     "amp": "amplitude",
+    **dict.fromkeys(("theta", "off_axis_angle"), "angle"),
 }
 # The suffix that each stem takes, by the kind of its unit.
 _LENGTH, _SPEED, _DEGREES = {"length": "m"}, {"speed": "mm_per_year"}, {"angle": "deg"}
+_DECIBELS = {"level": "db"}
 _STEMS = {
     **dict.fromkeys(("latitude", "longitude", "latitude_sigma", "longitude_sigma", "incidence"), _DEGREES),
     **dict.fromkeys(("height", "height_sigma", "slant_range", "wavelength", "height_ambiguity"), _LENGTH),
@@ -32,6 +34,8 @@ _STEMS = {
     **dict.fromkeys(("east", "north", "up", "sigma", "east_sigma", "north_sigma", "up_sigma"), _LENGTH | _SPEED),
     **dict.fromkeys(("velocity", "velocity_sigma"), _SPEED),
     "phase": {"angle": "rad"},
+    "angle": _DEGREES,
+    **dict.fromkeys(("gain", "azimuth_gain", "elevation_gain"), _DECIBELS),
 }
 _WITHOUT_UNIT = {"latitude": "deg", "longitude": "deg", "height": "m"}  # as everybody gives them
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")

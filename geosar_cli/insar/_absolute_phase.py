@@ -110,8 +110,8 @@ def _image_of(grid: Grid, pair: Pair, place: Place, level: float) -> tuple[float
         rise = float(np.nan_to_num(surface.at(latitude, longitude), nan=level) - height)
         # Half steps, which settle even where the surface is steeper than the wavefront.
         point = point + rise / 2 * direction
-        gradients = np.stack(pair.reference.gradients(point))
-        point = point + np.linalg.lstsq(gradients, wanted - np.stack(pair.reference.moments(point)))[0]
+        gradients = np.stack(pair.reference.gradients(point, target))
+        point = point + np.linalg.lstsq(gradients, wanted - np.stack(pair.reference.moments(point, target)))[0]
         if abs(rise) < _ON_SURFACE:
             break
     row, column = grid.locate(*to_geodetic(point)[:2])

@@ -95,7 +95,7 @@ def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int |
         rows, columns = (np.arange(span.start, span.stop) for span in part)
         down, across = fit.over(rows, columns)
         window = overlap(widened(part, 1), whole(shape))
-        paths = secondary.aperture.moments(secondary.points(window))[0]
+        paths = secondary.aperture.carrier_path(secondary.points(window))
         slopes = [slope[inside(part, window)] for slope in np.gradient(paths)]
         earlier = 0.0 if secondary.path_shift is None else secondary.path_shift[part]
         return down * slopes[0] + across * slopes[1] + earlier

@@ -32,7 +32,9 @@ _HEIGHT_TOLERANCE = 0.01  # m; a bisection that ends farther off has found no ro
 
 def phase_of(pair: Pair, pixels: Array, targets: Array) -> Array:
     """The unwrapped phase that ITRF `targets` leave in the `pixels` where they are imaged."""
-    first, second = (each.moments(targets)[0] - each.moments(pixels)[0] for each in (pair.reference, pair.secondary))
+    first, second = (
+        each.moments(targets, pixels)[0] - each.moments(pixels)[0] for each in (pair.reference, pair.secondary)
+    )
     return 2 * np.pi * (second - first) / pair.reference.wavelength
 
 
@@ -45,8 +47,8 @@ def solve_exactly(pair: Pair, pixels: Array, phase: Array) -> Array:
     """T for each Q of `pixels`, by Newton's method with the Jacobian held at Q; NaN where it does not settle."""
 
     def observe(points: Array) -> Array:
-        mean, trend = pair.reference.moments(points)
-        return np.stack([mean, trend, pair.secondary.moments(points)[0] - mean])
+        mean, trend = pair.reference.moments(points, pixels)
+        return np.stack([mean, trend, pair.secondary.moments(points, pixels)[0] - mean])
 
     wanted = observe(pixels)
     wanted[2] += phase * pair.reference.wavelength / (2 * np.pi)

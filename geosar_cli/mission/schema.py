@@ -43,6 +43,22 @@ class Radar(Struct, kw_only=True):
     recording_s: Positive | None = None
 
 
+class Instrument(Struct, kw_only=True):
+    antenna_diameter_m: Positive | None = None
+    antenna_length_m: Positive | None = None
+    antenna_width_m: Positive | None = None
+    antenna_pattern: str | None = None
+    antenna_efficiency: Annotated[float, Meta(gt=0, le=1)] | None = None
+    peak_power_w: Positive
+    duty_cycle: Annotated[float, Meta(gt=0, lt=1)]
+    noise_figure_db: Annotated[float, Meta(ge=-20, le=50)]
+    losses_db: Annotated[float, Meta(ge=0, le=50)]
+    pointing: Literal["site", "satellite"] = "site"
+    look_deg: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    squint_deg: Annotated[float, Meta(ge=-80, le=80)] = 0.0
+    bits_per_sample: Annotated[int, Meta(ge=1, le=32)] = 8
+
+
 class Location(Struct, kw_only=True):
     latitude_deg: Latitude
     longitude_deg: Longitude
@@ -128,6 +144,7 @@ class Daily(Struct, kw_only=True):
 SECTIONS: dict[str, type[Struct]] = {
     "orbit": Orbit,
     "radar": Radar,
+    "instrument": Instrument,
     "site": Site,
     "scene": Scene,
     "receiver": Location,
@@ -138,4 +155,4 @@ SECTIONS: dict[str, type[Struct]] = {
     "orbit_error": OrbitError,
     "daily": Daily,
 }
-FILE_KEYS = ("dem", "geoid", "backscatter", "backscatter_db", "targets", "raster")
+FILE_KEYS = ("dem", "geoid", "backscatter", "backscatter_db", "targets", "raster", "antenna_pattern")

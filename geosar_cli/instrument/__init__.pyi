@@ -1,0 +1,2 @@
+from .antenna import Antenna as Antenna
+from .hardware import Instrument as Instrument
