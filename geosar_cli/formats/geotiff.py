@@ -21,8 +21,10 @@ from geosar_cli.formats.addresses import Address, address_of
 from geosar_cli.formats.archives import locate
 from geosar_cli.formats.signatures import open_input
 from geosar_cli.geometry.grid import Grid
-from geosar_cli.runtime.capacity import memory_budget, thread_count
-from geosar_cli.runtime.tiles import Array, Lazy, Window
+from geosar_cli.runtime.capacity import memory_budget, spans, thread_count
+from geosar_cli.runtime.tiles import Array, Lazy, Window, extent
+
+_MANY_BANDS = 64  # from so many, a read costs more for their number than for a small window
 
 
 def environment() -> rasterio.Env:
@@ -76,6 +78,8 @@ class Reader:
                 return open_local(name, file)
 
         self._handle = Handle(file, opener)
+        self._ahead: dict[int, Array] = {}
+        self._next: tuple[int, Window] | None = None
         try:
             with self._handle.opened() as dataset, environment(), without_georeferencing_warning():
                 self.driver: str = dataset.driver
@@ -112,7 +116,7 @@ class Reader:
             bounds = Bounds.from_slices(*window)
             try:
                 with self._handle.opened() as dataset, environment():
-                    raw = dataset.read(band, window=bounds)
+                    raw = self._read(dataset, band, window)
                     blank = dataset.read_masks(band, window=bounds) == 0 if masked else None
             except RasterioError as error:
                 raise GeosarError(f"is truncated or damaged ({error.__cause__ or error})", self.path) from None
@@ -125,6 +129,20 @@ class Reader:
             return values if (scale, offset) == (1, 0) else values * scale + offset
 
         return Lazy(self.shape, dtype, fetch)
+
+    def _read(self, dataset: Any, band: int, window: Window) -> Array:
+        """A window of a band. Where many bands are taken in turn, the next ones are read with it and kept."""
+        in_turn, self._next = self._next == (band, window), (band + 1, window)
+        if not (in_turn and band in self._ahead):
+            many = in_turn and self.driver == "GTiff" and dataset.count > _MANY_BANDS
+            bands = range(band, min(band + (_bands_at_once(extent(window)) if many else 1), dataset.count + 1))
+            self._ahead = dict(zip(bands, dataset.read(list(bands), window=Bounds.from_slices(*window)), strict=True))
+        return self._ahead.pop(band)
+
+
+def _bands_at_once(shape: tuple[int, ...]) -> int:
+    """Each of rasterio's reads goes through all the file's bands, so one read a band would take quadratic time."""
+    return max(1, min(256, memory_budget() // (32 * 8 * shape[0] * shape[1])))
 
 
 @contextmanager
@@ -161,7 +179,12 @@ def require_whole(path: Path) -> None:
             for band in dataset.indexes:
                 for (row, column), _ in dataset.block_windows(band):
                     dataset.block_size(band, row, column)
-                for top in range(0, dataset.height, 512):
-                    dataset.read(band, window=Bounds(0, top, dataset.width, min(512, dataset.height - top)))
+            rows = min(512, dataset.height)
+            for bands in spans(
+                dataset.count, _bands_at_once((rows, dataset.width)) if dataset.count > _MANY_BANDS else 1
+            ):
+                for top in range(0, dataset.height, rows):
+                    bounds = Bounds(0, top, dataset.width, min(rows, dataset.height - top))
+                    dataset.read(list(dataset.indexes[bands]), window=bounds)
     except (RasterioError, RasterBlockError):
         raise OSError("part of it is missing; is the disk full?") from None
