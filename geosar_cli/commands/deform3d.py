@@ -39,7 +39,7 @@ def deform3d(
 
     opened, scale = [read_look(path) for path in looks], None if north_scale == 1 else north_scale
     fixed = read_north(north, opened[0].units, scale) if isinstance(north, Path) else north and north * north_scale
-    motion = decompose(opened, north=fixed, grid=read_grid(grid) if grid else None)
+    motion = decompose(opened, north=fixed, grid=read_grid(grid) if grid else None, names=list(map(str, looks)))
     tallies = output.write(write_motion, motion)
     if not tallies["up"].count:
         raise GeosarError("no pixel has enough looks with data, from different directions; check that they overlap")

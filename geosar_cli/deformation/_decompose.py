@@ -18,6 +18,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from geosar_cli.deformation._certainty import without_certainty
 from geosar_cli.deformation.look import COMPONENTS, LAYERS, Look, Motion3d
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.grid import Grid, outline
@@ -40,11 +41,14 @@ Vector = tuple[float, float, float]  # east, north, up
 Symmetric = tuple[float, float, float, float, float, float]  # the upper triangle of a 3 × 3 matrix: ee en eu nn nu uu
 
 
-def decompose(looks: Sequence[Look], *, north: Raster | float | None = None, grid: Grid | None = None) -> Motion3d:
+def decompose(
+    looks: Sequence[Look], *, north: Raster | float | None = None, grid: Grid | None = None, names: Sequence[str] = ()
+) -> Motion3d:
     """East, north and up motion from several looks, by least squares weighted with their sigmas.
 
     A pixel with too few valid looks, or with looks that cannot tell the components apart, is NaN. Looks that can
-    solve no pixel raise a GeosarError, and an ill-posed geometry is warned of.
+    solve no pixel raise a GeosarError, and an ill-posed geometry is warned of. So is a look that claims a sigma of 0
+    on more than one pixel: it is left out where its motion is 0 too, a fill, and elsewhere given a usual sigma.
 
     Parameters
     ----------
@@ -52,6 +56,7 @@ def decompose(looks: Sequence[Look], *, north: Raster | float | None = None, gri
         all velocities (m a year). Their errors are taken to be independent
     north : the north motion, if it is known, as a number or a raster in the looks' units; it is taken as exact
     grid : of the result, onto which the looks are resampled; by default the first look's
+    names : of the looks, for messages
 
     Returns
     -------
@@ -64,6 +69,7 @@ def decompose(looks: Sequence[Look], *, north: Raster | float | None = None, gri
         )
     fixed = north.on(grid) if isinstance(north, Raster) else None if north is None else Raster.level(grid, north)
     _judge_geometry(looks, grid, north)
+    looks = without_certainty(looks, names or [f"look {number + 1}" for number in range(len(looks))])
 
     def compute(part: Window) -> dict[str, Array]:
         data = np.empty((len(looks), len(LAYERS), *extent(part)), np.float32)
@@ -129,12 +135,14 @@ def _solve(data: Array, north: Array, first: int, last: int, out: Array) -> None
             squares = weights = 0.0  # dᵀWd and Σw
             count = 0
             for look in range(len(data)):
-                d, sigma = data[look, 0, row, column], data[look, 1, row, column]
-                e, n, u = data[look, 2, row, column], data[look, 3, row, column], data[look, 4, row, column]
+                # BᵀB squares the condition number, so float32's rounding would make parallel looks seem to differ.
+                d, sigma = np.float64(data[look, 0, row, column]), np.float64(data[look, 1, row, column])
+                e, n = np.float64(data[look, 2, row, column]), np.float64(data[look, 3, row, column])
+                u = np.float64(data[look, 4, row, column])
                 d -= n * given
                 if not (math.isfinite(d + sigma + e + u) and sigma >= 0 and e * e + n * n + u * u > _SHORTEST_SIGHT**2):
                     continue
-                n, w = 0.0 if fixed else n, 1 / max(sigma, _SMALLEST_SIGMA) ** 2
+                n, w = np.float64(0) if fixed else n, 1 / max(sigma, _SMALLEST_SIGMA) ** 2
                 normal = _plus_outer(normal, (w * e, w * n, w * u), (e, n, u))
                 geometry = _plus_outer(geometry, (e, n, u), (e, n, u))
                 de, dn, du = de + w * d * e, dn + w * d * n, du + w * d * u

@@ -40,9 +40,14 @@ class Ramp:
     used: int
     misfit: float
 
-    def at(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """Its value a·c (m) and its variance aᵀCov(c)a (m²) at those pixels."""
+    def at(self, rows: Array, columns: Array, origin: Array | None = None) -> tuple[Array, Array]:
+        """Its value a·c (m) and its variance aᵀCov(c)a (m²) at those pixels.
+
+        From an `origin` (row, column), a − a₀ takes the place of a: what the two places share cancels, error and all.
+        """
         terms = polynomial_terms(rows, columns, self.shape, self.degree)
+        if origin is not None:
+            terms = terms - polynomial_terms(np.array(origin[0]), np.array(origin[1]), self.shape, self.degree)
         return terms @ self.coefficients, np.sum(terms @ self.covariance * terms, axis=-1)
 
 

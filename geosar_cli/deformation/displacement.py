@@ -7,8 +7,8 @@
 column). s is minus half the gradient of the two-way path, a unit vector unless the pass is bistatic or long and
 curved. A motion x gives d = x·s/|s|, which is equation 4 of the 3-D motion paper with a vector in place of angles.
 σ_φ² = (1 − γ²)/(2(L − 1)γ²) is the Cramér–Rao bound at the coherence γ: its equation 17, with one look fewer.
-σ_leakage is what a curved track's far sidelobes add. d₀ is the reference point's value after the ramp. The
-troposphere is not in σ.
+σ_leakage is what a curved track's far sidelobes add. d₀ is the reference point's value, from which the ramp then
+counts. The troposphere is not in σ.
 """
 
 import math
@@ -101,15 +101,15 @@ def measure_displacement(
     elif deramp != "none":
         ramp = _fit_to_still_ground(tied, moving, DEGREES[deramp])
         datum = f"{deramp} ramp removed, leaving {1e3 * ramp.misfit:.2g} mm RMS on the still ground"
-    zero = zero_variance = 0.0
+    zero, zero_variance, origin = 0.0, 0.0, None
     if place:
-        (zero, zero_variance, *_), (row, column) = tied.around(place[0], place[1], radius)
-        zero -= float(ramp.at(np.array(row), np.array(column))[0]) if ramp else 0.0
+        (zero, zero_variance, *_), origin = tied.around(place[0], place[1], radius)
         datum = f"zero at {reference}" + (f"; {datum}" if ramp else "")
 
     def compute(part: Window) -> dict[str, Array]:
         motion, variance, *sight = shown.read(part)
-        trend, trend_variance = ramp.at(*np.ogrid[part]) if ramp else (0.0, 0.0)
+        rows, columns = np.ogrid[part]
+        trend, trend_variance = ramp.at(rows, columns, origin) if ramp else (0.0, 0.0)
         sigma = np.sqrt(variance + trend_variance + zero_variance) + 0 * motion
         return dict(zip(LAYERS, (motion - trend - zero, sigma, *sight), strict=True))
 
@@ -131,6 +131,16 @@ def sight_of(unwrapped: Unwrapped, window: Window) -> Array:
     raise GeosarError("the phase comes with no line of sight; import it together with its producer's geometry files")
 
 
+def phase_variance(unwrapped: Unwrapped, window: Window) -> Array:
+    """σ_φ² + σ_leakage² + σ_ionosphere², in rad²."""
+    variance = phase_sigma(unwrapped.coherence[window], unwrapped.looks) ** 2
+    if unwrapped.leakage is not None:
+        variance += unwrapped.leakage[window] ** 2
+    if unwrapped.ionosphere:
+        variance += unwrapped.ionosphere.sigma[window] ** 2
+    return variance
+
+
 @dataclass(frozen=True)
 class PhaseReader:
     """Displacement from one connected `component` of the phase, or with None from all. Without sight, |s| is 1."""
@@ -145,12 +155,7 @@ class PhaseReader:
         sight = sight_of(source, window) if self.with_sight else np.ones((1, 1, 1))
         length = np.linalg.norm(sight, axis=0)
         scale = source.wavelength / (4 * np.pi * length)
-        variance = phase_sigma(source.coherence[window], source.looks) ** 2
-        if source.leakage is not None:
-            variance += source.leakage[window] ** 2
-        if source.ionosphere:
-            variance += source.ionosphere.sigma[window] ** 2
-        layers = [-scale * trusted_phase(source, window, self.component), scale**2 * variance]
+        layers = [-scale * trusted_phase(source, window, self.component), scale**2 * phase_variance(source, window)]
         return [*layers, *(sight / length)] if self.with_sight else layers
 
     def around(self, row: float, column: float, radius: float) -> tuple[Array, Array]:
@@ -166,7 +171,8 @@ class PhaseReader:
         if not (near := near & np.isfinite(layers).all(axis=0)).any():
             return np.full(5, np.nan), np.array([row, column])
         means = layers[:, near].mean(axis=1)
-        noise = np.mean(phase_sigma(self.unwrapped.coherence[window][near], self.unwrapped.looks) ** 2)
+        length = np.linalg.norm(sight_of(self.unwrapped, window), axis=0)[near] if self.with_sight else 1.0
+        noise = np.mean((phase_sigma(self.unwrapped.coherence[window][near], self.unwrapped.looks) / length) ** 2)
         # Averaging lessens the speckle's part, as far as the pixels are independent, and not the screen's.
         independent = max(1.0, near.sum() / self.unwrapped.pixels_per_window)
         means[1] -= noise * (self.unwrapped.wavelength / (4 * np.pi)) ** 2 * (1 - 1 / independent)

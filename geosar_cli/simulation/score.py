@@ -5,7 +5,8 @@ With e = result − truth and the stated sigma σ, averaged ⟨·⟩ over the pi
     rmse = √⟨e²⟩,  bias = ⟨e⟩,  sigma = √⟨σ²⟩,  normalised = √⟨(e/σ)²⟩
 
 The first three have the result's unit. For Gaussian errors and a true σ, `normalised` is 1, and 95 % of the pixels
-have |e| ≤ 2σ. A pixel whose σ is 0 counts as e/σ = 0.
+have |e| ≤ 2σ. A pixel with no σ is left out of the figures of σ. One whose σ is 0 has no e/σ, so it is left out of
+`normalised`, and is within two sigma only if it has no error.
 """
 
 import math
@@ -15,6 +16,7 @@ import numpy as np
 
 from geosar_cli.geometry.earth import to_geodetic
 from geosar_cli.geometry.raster import Raster
+from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, windows_of
 
 
@@ -42,23 +44,24 @@ def error_of(result: Raster, truth: Raster) -> Lazy:
 
 def score(error: Sliceable, sigma: Sliceable | None = None) -> Score:
     """The statistics of an `error` (rows, columns) and its `sigma`, read a tile at a time."""
-    sums = np.zeros(6)
+    sums, counts, overconfident = np.zeros(5), np.zeros(5), 0
     for window in windows_of(error):
         errors = error[window].astype(float)
-        spread = np.full(errors.shape, np.nan) if sigma is None else sigma[window]
+        spread = np.full(errors.shape, np.nan) if sigma is None else sigma[window].astype(float)
         errors, spread = errors[known := np.isfinite(errors)], spread[known]
-        ratio = np.divide(errors, spread, out=0 * spread.astype(float), where=spread > 0)
-        sums += [
-            len(errors),
-            errors.sum(),
-            errors @ errors,
-            spread @ spread,
-            ratio @ ratio,
-            np.sum((abs(ratio) <= 2) + 0 * ratio),
-        ]
-    mean, square, variance, normalised, within = sums[1:] / (sums[0] or math.nan)
+        stated = np.isfinite(spread) & (spread >= 0)
+        positive = stated & (spread > 0)
+        within = abs(errors[stated]) <= 2 * spread[stated]
+        terms = errors, errors**2, spread[stated] ** 2, (errors[positive] / spread[positive]) ** 2, within
+        sums += [each.sum() for each in terms]
+        counts += [len(each) for each in terms]
+        overconfident += int(np.count_nonzero(errors[spread == 0]))
+    # A map's own reference pixel may claim no error.
+    if overconfident > 1:
+        warn(f"{overconfident} pixels have an error but claim a sigma of 0; `normalised` leaves them out")
+    mean, square, variance, normalised, share = sums / np.where(counts, counts, np.nan)
     return Score(
-        math.sqrt(square), mean, sums[0] / math.prod(error.shape), math.sqrt(variance), math.sqrt(normalised), within
+        math.sqrt(square), mean, counts[0] / math.prod(error.shape), math.sqrt(variance), math.sqrt(normalised), share
     )
 
 
