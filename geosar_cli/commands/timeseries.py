@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 @stage("timeseries", writes=(".nc", ".tif"))
 @click.argument("files", nargs=-1, required=True, type=Input(), metavar="UNWRAPPED...")
 @click.option("--update", type=Input(), metavar="SERIES", help="Add to this series; -o may name the same file.")
+@click.option("--replace", is_flag=True, help="With --update: these pairs replace the series' own of the same dates.")
 @click.option(
     "--reference", type=Location(height=False), help="A point that stands still.  [default: the most coherent pixel]"
 )
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 def timeseries(
     files: tuple[Path, ...],
     update: Path | None,
+    replace: bool,
     reference: Place | None,
     radius: float | None,
     dem_error: bool | None,
@@ -37,6 +39,7 @@ def timeseries(
 
     Example: geosar timeseries unw*.nc --reference 19.40,-99.15 -o series.nc
     geosar timeseries new.nc --update series.nc -o series.nc
+    geosar timeseries reprocessed.nc --update series.nc --replace -o series.nc
     """
     from geosar_cli.deformation import invert_series
     from geosar_cli.formats import read_series, read_unwrapped, write_series
@@ -44,10 +47,19 @@ def timeseries(
     output.may_replace, old = update, read_series(update) if update else None
     interferograms = [read_unwrapped(file) for file in files]
     series = invert_series(
-        interferograms, update=old, reference=reference, radius=radius, dem_error=dem_error, names=list(map(str, files))
+        interferograms,
+        update=old,
+        reference=reference,
+        radius=radius,
+        dem_error=dem_error,
+        names=list(map(str, files)),
+        replace=replace,
     )
     tallies = output.write(write_series, series)
-    velocity, new = tallies["velocity"], f" ({len(series.links) - len(old.links)} new)" if old else ""
+    velocity, new = tallies["velocity"], ""
+    if old:
+        replaced = len(set(map(id, old.links)) - set(map(id, series.links)))
+        new = f" ({len(series.links) - len(old.links)} new{f', {replaced} replaced' if replaced else ''})"
     return (
         f"{len(series.dates)} dates from {len(series.links)} pairs{new}; "
         f"{1e3 * velocity.lowest:.1f} to {1e3 * velocity.highest:.1f} mm a year "

@@ -12,13 +12,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosar_cli.deformation.displacement import PhaseReader, sight_of
+from geosar_cli.deformation.displacement import PhaseReader, phase_variance, sight_of
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place, local_axes
-from geosar_cli.insar.datum import read_at
+from geosar_cli.geometry.grid import Grid
+from geosar_cli.insar.datum import read_at, trusted_phase
 from geosar_cli.insar.products import Unwrapped
 from geosar_cli.orbit.time import Instant
-from geosar_cli.runtime.tiles import Lazy, Sliceable, Window, central, windows_of
+from geosar_cli.runtime.tiles import (
+    Array,
+    Lazy,
+    Shape,
+    Sliceable,
+    Window,
+    central,
+    extent,
+    overlap,
+    widened,
+    windows,
+    windows_of,
+)
+
+_REFERENCE_SIDE = 48  # pixels; so many squared fix a share of the reference's area to about a hundredth
 
 
 @dataclass(frozen=True)
@@ -52,8 +67,13 @@ def link_of(unwrapped: Unwrapped, reference: Place, radius: float) -> Link:
     (zero, zero_variance, *_), _ = reader.around(row, column, radius)
     if not np.isfinite(zero + zero_variance):
         raise GeosarError(f"the reference point ({reference}) has no data; choose a coherent one")
-    motion = Lazy(grid.shape, np.float32, lambda window: sign * (reader.read(window)[0] - zero))
-    sigma = Lazy(grid.shape, np.float32, lambda window: np.sqrt(reader.read(window)[1] + zero_variance))
+    scale = np.float64(unwrapped.wavelength / (4 * np.pi))
+    motion = Lazy(
+        grid.shape, np.float32, lambda part: sign * (-scale * trusted_phase(unwrapped, part, component) - zero)
+    )
+    sigma = Lazy(
+        grid.shape, np.float32, lambda part: np.sqrt(scale**2 * phase_variance(unwrapped, part) + zero_variance)
+    )
     middle = central(grid.shape, 2)
     known = unwrapped.pair or (unwrapped.origin and unwrapped.origin.sight)
     sight = tuple(sight_of(unwrapped, middle)[:, 0, 0]) if known else (math.nan,) * 3
@@ -66,6 +86,35 @@ def link_of(unwrapped: Unwrapped, reference: Place, radius: float) -> Link:
         sign * _per_metre(unwrapped),
         sight,
     )
+
+
+def dates_of(link: Link) -> str:
+    return f"{str(link.earlier)[:10]} to {str(link.later)[:10]}"
+
+
+def stacked(links: Sequence[Link], window: Window) -> tuple[Array, Array]:
+    """The motion (m) and its variance (m²) in a window, each (pixel, pair) float32."""
+    motion, variance = np.empty((2, len(links), math.prod(extent(window))), np.float32)
+    for k, link in enumerate(links):
+        motion[k], variance[k] = link.motion[window].ravel(), link.sigma[window].ravel() ** 2
+    return np.ascontiguousarray(motion.T), np.ascontiguousarray(variance.T)
+
+
+def stacked_around(links: Sequence[Link], grid: Grid, place: Place, radius: float, tile: Shape) -> tuple[Array, Array]:
+    """`stacked` for the pixels within `radius` metres of a place, or for a lattice of them if they are many."""
+    row, column = (round(float(each)) for each in grid.locate(place.latitude_deg, place.longitude_deg))
+    down, across = grid.spacing()
+    reach = math.ceil(radius / min(down, across))
+    area = widened((slice(row, row + 1), slice(column, column + 1)), reach)
+    stride = math.ceil((2 * reach + 1) / _REFERENCE_SIDE)
+    parts = [np.empty((2, 0, len(links)), np.float32)]
+    for window in (overlap(each, area) for each in windows(grid.shape, tile)):
+        if min(extent(window)) > 0:
+            rows, columns = np.mgrid[window].reshape(2, -1) - [[row], [column]]
+            near = (np.hypot(rows * down, columns * across) <= radius) & (rows % stride == 0) & (columns % stride == 0)
+            parts.append(np.array([each[near] for each in stacked(links, window)]))
+    motion, variance = np.concatenate(parts, axis=1)
+    return np.ascontiguousarray(motion), np.ascontiguousarray(variance)
 
 
 def best_reference(interferograms: Sequence[Unwrapped]) -> Place:

@@ -1,8 +1,8 @@
 """A small-baseline network: dates joined by interferograms, checked by phase closure and solved pixel by pixel.
 
-A pixel goes through three steps, whose modules give the formulas: `_inversion` turns pairs into dates, `_trend`
-fits the velocity and the DEM error to those, and `_noise` gives the sigmas. Motion is in metres toward the
-satellite, and time in years of 365.25 days.
+A pixel goes through four steps, whose modules give the formulas: `_closure` repairs whole cycles, `_inversion` turns
+pairs into dates, `_trend` fits the velocity and the DEM error to those, and `_noise` gives the sigmas. Motion is in
+metres toward the satellite, and time in years of 365.25 days.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geosar_cli.deformation import _inversion, _noise, _trend
-from geosar_cli.deformation._trend import DEM_ERROR, VELOCITY
+from geosar_cli.deformation import _closure, _inversion, _noise, _trend
+from geosar_cli.deformation._trend import DEM_ERROR, PER_METRE, VELOCITY
 from geosar_cli.orbit.time import YEAR, Instant
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.jit import kernel
@@ -24,7 +24,23 @@ from geosar_cli.runtime.tiles import Array
 # More would merge passes that are truly apart.
 SAME_PASS = 600.0
 _ROUNDING = 1e-3  # s, so that a time that equals a date is sorted after it
-_PIXELS_A_TASK = 4096
+_VALUES_A_TASK = 2**16  # pixels × pairs
+
+
+@dataclass(frozen=True)
+class Closure:
+    """What the loops of pairs say of each pixel.
+
+    Parameters
+    ----------
+    failures : (pixel,) the loops that miss by more than half a cycle
+    verdict : (pixel, pair) one of `_closure`'s SOUND, WRONG and AMBIGUOUS
+    doubt : (pixel, date + 2) the variance that rival repairs add to each date, the velocity and the DEM error
+    """
+
+    failures: Array
+    verdict: Array
+    doubt: Array
 
 
 @dataclass(frozen=True)
@@ -56,6 +72,11 @@ class Network:
         return connected_components(links, directed=False)[1]
 
     @cached_property
+    def has_loops(self) -> bool:
+        """Whether closure has anything to check."""
+        return len(self.ends) > len(self.dates) - len(np.unique(self.groups))
+
+    @cached_property
     def loops(self) -> Array:
         """The closure triplets (loop, 3): indices of the pairs a→b, b→c and a→c."""
         index = {(a, b): k for k, (a, b) in enumerate(self.ends.tolist())}
@@ -67,41 +88,60 @@ class Network:
         ]
         return np.array(found, int).reshape(-1, 3)
 
+    @cached_property
+    def reach(self) -> Array:
+        """(date,) how many dates back the longest pair that ends there begins."""
+        reach = np.zeros(len(self.dates), np.int64)
+        np.maximum.at(reach, self.ends[:, 1], self.ends[:, 1] - self.ends[:, 0])
+        return reach
+
     def by_date(self, differences: Array) -> Array:
         """The least-squares values (date,) that have those `differences` (pair,), with a zero mean in each group."""
-        design = np.zeros((len(self.ends), len(self.dates)))
-        design[np.arange(len(self.ends))[:, None], self.ends] = [-1, 1]
-        return np.linalg.lstsq(design, differences)[0]
+        from scipy.sparse.linalg import spsolve
 
-    def closure(self, motion: Array, tolerance: float) -> tuple[Array, Array]:
-        """Phase closure: a triplet fails where |y(a→b) + y(b→c) − y(a→c)| exceeds the `tolerance`.
+        rows, firsts = np.arange(len(self.ends)).repeat(2), np.unique(self.groups, return_index=True)[1]
+        design = coo_array((np.tile([-1.0, 1.0], len(self.ends)), (rows, self.ends.ravel())))
+        held = coo_array((np.ones(len(firsts)), (firsts, firsts)), shape=(len(self.dates),) * 2)
+        values = spsolve((design.T @ design + held).tocsc(), design.T @ differences)
+        return values - (np.bincount(self.groups, values) / np.bincount(self.groups))[self.groups]
 
-        A pair is blamed if it is in two triplets or more, and all of them fail. One alone cannot tell which of its
-        three pairs is wrong.
+    def repair(self, motion: Array, variance: Array, cycle: float, per_metre: Array | None) -> Closure:
+        """Take the whole cycles that phase closure finds off `motion`, in place.
 
         Parameters
         ----------
-        motion : (pair, pixel) y, m; a triplet with a NaN is not tried
-        tolerance : m; an unwrapping error is a multiple of λ/2, so λ/4 is halfway to the least
-
-        Returns
-        -------
-        failures : (pixel,) the number of triplets that fail
-        blamed : (pair, pixel) bool
+        motion, variance : (pixel, pair) float32, m and m²; NaN leaves a pair out of a pixel
+        cycle : m, which is λ/2
+        per_metre : as of `solve`
         """
-        tried, failed = np.zeros((2, *motion.shape), np.int16)
-        for loop in self.loops:
-            miss = abs(motion[loop[0]] + motion[loop[1]] - motion[loop[2]])
-            tried[loop] += np.isfinite(miss)
-            failed[loop] += miss > tolerance
-        return failed.sum(axis=0) // 3, (failed > 1) & (failed == tried)
+        failures, verdict = np.zeros(len(motion), np.float32), np.zeros(motion.shape, np.int8)
+        doubt = np.zeros((len(motion), len(self.dates) + 2), np.float32)
+        if self.has_loops:
+            order = np.lexsort((-self.ends[:, 0], self.ends[:, 1]))
+            loops, layout = self.loops, (self.ends, self.reach, self.years, self._mimicked(per_metre))
 
-    def solve(self, motion: Array, variance: Array, per_metre: Array | None) -> tuple[Array, Array, Array]:
+            def work(part: slice) -> None:
+                errors = np.zeros(motion[part].shape, np.float32)
+                _closure.check(motion[part], variance[part], cycle, self.ends, order, loops, failures[part], errors)
+                if len(faulty := np.flatnonzero(errors.any(axis=1))):
+                    _closure.repair(
+                        faulty, motion[part], variance[part], errors, cycle, *layout, verdict[part], doubt[part]
+                    )
+                    # Where no triplet fails, each wrong pair stands for a longer loop that does.
+                    failures[part] += (failures[part] == 0) * np.count_nonzero(verdict[part], axis=1)
+
+            parallel(work, self._tasks(len(motion)))
+        return Closure(failures, verdict, doubt)
+
+    def solve(
+        self, motion: Array, variance: Array, doubt: Array, per_metre: Array | None
+    ) -> tuple[Array, Array, Array]:
         """Each pixel's series and trend. A pixel with no trend, or a date with no pair there, is NaN.
 
         Parameters
         ----------
-        motion, variance : (pair, pixel) m and m²; NaN leaves a pair out of a pixel
+        motion, variance : as of `repair`
+        doubt : as of a `Closure`
         per_metre : (date,) the displacement that a metre of DEM error mimics, or None to estimate no DEM error
 
         Returns
@@ -109,25 +149,31 @@ class Network:
         displacement, sigma : (date, pixel) m since the first date, with the DEM error taken off
         rates : (4, pixel) velocity (m a year), DEM error (m), and then the sigma of each
         """
-        motion, variance = (np.ascontiguousarray(each.T, np.float32) for each in (motion, variance))
         series, sigma = np.full((2, len(motion), len(self.dates)), np.nan, np.float32)
         rates = np.full((len(motion), 4), np.nan, np.float32)
-        years = self.years
-        mimicked = np.zeros(len(years)) if per_metre is None else np.array(per_metre, float)
+        layout = self.ends, self.reach, self.years, self._mimicked(per_metre)
         parallel(
             lambda part: _solve(
-                motion[part], variance[part], self.ends, years, mimicked, series[part], sigma[part], rates[part]
+                motion[part], variance[part], doubt[part], *layout, series[part], sigma[part], rates[part]
             ),
-            spans(len(motion), _PIXELS_A_TASK),
+            self._tasks(len(motion)),
         )
         return series.T, sigma.T, rates.T
+
+    def _mimicked(self, per_metre: Array | None) -> Array:
+        return np.zeros(len(self.dates)) if per_metre is None else np.array(per_metre, float)
+
+    def _tasks(self, pixels: int) -> list[slice]:
+        return spans(pixels, max(_VALUES_A_TASK // len(self.ends), 16))
 
 
 @kernel
 def _solve(
     motions: Array,
     variances: Array,
+    doubt: Array,
     ends: Array,
+    reach: Array,
     years: Array,
     per_metre: Array,
     series: Array,
@@ -135,41 +181,66 @@ def _solve(
     rates: Array,
 ) -> None:
     """`Network.solve` with the pixel as the first axis. What cannot be solved is left as it is."""
-    dates, width = len(years), (ends[:, 1] - ends[:, 0]).max() + 1
-    band, displacement, group = np.empty((dates, width)), np.empty(dates), np.empty(dates, np.int64)
-    centred, gain, size = np.empty((3, dates)), np.empty((2, dates)), np.empty(dates)
-    sums, scratch = np.empty((3, dates)), np.empty(dates)
-    velocity_gain, dem_error_gain = gain[VELOCITY], gain[DEM_ERROR]
+    dates, width = len(years), reach.max() + 1
+    band, inverse = np.empty((dates, width)), np.zeros((dates, width))
+    group, rows = np.empty(dates, np.int64), np.empty(dates, np.int64)
+    displacement, size, least, own, ones = (
+        np.empty(dates),
+        np.empty(dates),
+        np.empty(dates),
+        np.empty(dates),
+        np.ones(dates),
+    )
+    centred, gain, covariance, sums = (
+        np.empty((3, dates)),
+        np.empty((2, dates)),
+        np.zeros((2, dates)),
+        np.empty((3, dates)),
+    )
+    fit, refit, scratch = _noise.space_to_fit(ends, years), _noise.space_to_refit(dates), np.empty(dates)
+    estimated = np.zeros(2)
     for pixel in range(len(motions)):
         motion, variance = motions[pixel], variances[pixel]
 
-        pairs = _inversion.normal_equations(motion, variance, ends, band, displacement, group)
-        if pairs == 0:
-            continue
-        _inversion.hold_first_dates(band, group)
-        _inversion.factorise(band)
-        _inversion.substitute(band, displacement)
-        chi2 = _inversion.misclosure(motion, variance, ends, displacement)
-
-        rank = _trend.centre(years, per_metre, displacement, group, centred, size, sums)
-        unknowns = _trend.gains(centred, gain)
+        pairs = _inversion.invert(motion, variance, ends, reach, band, displacement, group)
+        rank = _trend.centre(years, per_metre, displacement, ones, group, centred, size, sums)
+        unknowns = _trend.gains(centred, ones, gain) if pairs else 0
         if unknowns == 0:
             continue
         velocity, dem_error = _trend.estimates(centred, gain)
-        squares = _trend.residual_squares(centred, velocity, dem_error)
 
-        white, walk = _noise.white_and_walk(motion, variance, ends, years)
+        _inversion.least_variances(motion, variance, ends, least)
+        walk = _noise.own_and_walk(motion, variance, ends, least, pairs > rank + 1, own, fit)
+        single = 0.0
         if pairs > rank:
-            walk += _noise.misclosure_walk(chi2 / (pairs - rank), band, velocity_gain, years, scratch)
-        scatter = max(white, squares / (rank - unknowns) if rank > unknowns else 0.0)
+            single = _inversion.misclosure(motion, variance, ends, displacement) / (pairs - rank)
+            _inversion.invert_band(band, reach, inverse, rows)
+        shared = max(1 - single, 0.0)
+        walk *= shared
+        for d in range(dates):
+            own[d] *= shared
+        scatter = 0.0
+        if rank > unknowns:
+            scatter = _noise.scatter(years, per_metre, displacement, group, least, own, single, band, refit)
+
+        for which in range(unknowns):
+            _noise.covariance_with(gain, which, years, own, walk, single, band, reach, covariance, scratch)
+            estimated[which] = 0.0
+            for d in range(dates):
+                estimated[which] += gain[which, d] * (covariance[which, d] + scatter * gain[which, d])
+            rates[pixel, 2 + which] = np.sqrt(estimated[which] + doubt[pixel, dates + which])
         rates[pixel, 0], rates[pixel, 1] = velocity, dem_error
-        rates[pixel, 2] = np.sqrt(_noise.estimate_variance(velocity_gain, years, scatter, walk))
-        rates[pixel, 3] = np.sqrt(_noise.estimate_variance(dem_error_gain, years, scatter, walk))
 
         first = _trend.corrected(centred, years, velocity, dem_error, 0)
         for d in range(dates):
             if size[group[d]] > 1:
-                # Only the velocity ties another group to the first date's, so (σ_v·t)² is added there.
-                bridge = (rates[pixel, 2] * years[d]) ** 2 if group[d] else 0.0
+                total = own[0] + own[d] + walk * years[d] + single * (inverse[d, 0] - inverse[group[d], 0])
+                if group[d]:
+                    # Only the velocity ties another group to the first date's, so (σ_v·t)² is added there.
+                    total += (estimated[VELOCITY] + doubt[pixel, dates]) * years[d] ** 2
+                if unknowns == 2:
+                    lever = centred[PER_METRE, d] - centred[PER_METRE, 0]
+                    common = 0.0 if group[d] else covariance[DEM_ERROR, d] - covariance[DEM_ERROR, 0]
+                    total += lever * (lever * estimated[DEM_ERROR] - 2 * common)
                 series[pixel, d] = _trend.corrected(centred, years, velocity, dem_error, d) - first
-                sigma[pixel, d] = np.sqrt(_noise.displacement_variance(years[d], white, walk) + bridge) if d else 0.0
+                sigma[pixel, d] = np.sqrt(max(total, 0.0) + doubt[pixel, d]) if d else 0.0

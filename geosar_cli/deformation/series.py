@@ -1,6 +1,6 @@
 """Displacement by date, and velocity, from a small-baseline network of interferograms.
 
-Each pair k measures d(later) − d(earlier) at every pixel. Loops of three pairs find unwrapping errors, weighted
+Each pair k measures d(later) − d(earlier) at every pixel. Loops of pairs repair unwrapping errors, weighted
 least squares gives d at each date, and a line through the dates gives the velocity: see `network`.
 """
 
@@ -13,17 +13,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geosar_cli.deformation.links import Link, best_reference, link_of
-from geosar_cli.deformation.network import SAME_PASS, Network
+from geosar_cli.deformation._arrivals import ONE_GRID, by_dates, merged, require_overlap
+from geosar_cli.deformation._closure import AMBIGUOUS, SOUND, WRONG
+from geosar_cli.deformation.links import Link, best_reference, dates_of, stacked, stacked_around
+from geosar_cli.deformation.network import SAME_PASS, Closure, Network
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.earth import Place, norm
-from geosar_cli.geometry.grid import Grid, require_same_grid
+from geosar_cli.geometry.frames import common_frame, in_frame
+from geosar_cli.geometry.grid import Grid
 from geosar_cli.insar.products import Unwrapped
 from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.labelled import Band, described
-from geosar_cli.runtime.messages import blame, warn
+from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Lazy, Shape, Window, extent, square_tile, tiled, windows
 
 if TYPE_CHECKING:
@@ -33,13 +36,17 @@ RATES = ("velocity", "dem_error", "velocity_sigma", "dem_error_sigma")
 
 _COUPLED = 0.9  # correlation of baseline with time; it multiplies the sigmas by 1/√(1 − ρ²), here 2.3
 _SUSPECT = 0.02  # share of a pair's pixels in error that is worth a warning; noise alone fails a few
-_SAME_LOOK = 0.2  # rad between lines of sight; repeats differ by far less, ascending and descending by far more
+_COHERENT = 0.08  # cycles; noise of a smaller sigma hardly ever opens a loop by half a cycle
+_MOST_NAMED = 5  # pairs in the warnings of one kind
 
+_CLOSURE = ("closure_errors", "closure_repairs", "closure_ambiguous")
 _LAYERS = {
     "velocity": ("m year-1", "velocity toward the satellite"),
     "displacement": ("m", "displacement toward the satellite since the first date"),
     "dem_error": ("m", "height of the ground above the surface focused on, less that at the reference"),
-    "closure_errors": ("1", "loops of three pairs that miss by more than half a cycle"),
+    "closure_errors": ("1", "loops that miss by more than half a cycle"),
+    "closure_repairs": ("1", "pairs corrected by whole cycles, or left out"),
+    "closure_ambiguous": ("1", "repairs that the loops cannot tell from others"),
 }
 
 
@@ -71,37 +78,36 @@ class Series:
 
     @cached_property
     def layers(self) -> dict[str, Lazy]:
-        """`velocity` (m a year), `displacement[k]` (m since the first date), perhaps `dem_error` (m), the sigma
-        of each, and `closure_errors`, the count of loops of three pairs that fail."""
-        per_metre = self._network.by_date(np.array([link.per_metre for link in self.links])) if self.dem_error else None
+        """`velocity` (m a year), `displacement[k]` (m since the first date), perhaps `dem_error` (m), and the sigma
+        of each. `closure_errors` counts the loops that fail, `closure_repairs` the pairs that were put right, and
+        `closure_ambiguous` those of them that the loops cannot prove to be the wrong ones."""
+        network, per_metre = self._network, self._per_metre
         dated = [f"displacement{suffix}[{k}]" for suffix in ("", "_sigma") for k in range(len(self.dates))]
 
         def compute(window: Window) -> dict[str, Array]:
-            motion = self._stacked("motion", window)
-            failures, blamed = self._network.closure(motion, self.wavelength / 4)
-            motion[blamed] = np.nan
-            series, sigma, rates = self._network.solve(motion, self._stacked("sigma", window) ** 2, per_metre)
-            values = zip(
-                (*RATES, "closure_errors", *dated), (*rates, failures + 0 * rates[0], *series, *sigma), strict=True
+            motion, variance, closure = self._repaired(window)
+            series, sigma, rates = network.solve(motion, variance, closure.doubt, per_metre)
+            counts = (
+                closure.failures,
+                (closure.verdict != SOUND).sum(axis=1),
+                (closure.verdict == AMBIGUOUS).sum(axis=1),
             )
+            layers = (*rates, *(count.astype(np.float32) + 0 * rates[0] for count in counts), *series, *sigma)
+            values = zip((*RATES, *_CLOSURE, *dated), layers, strict=True)
             return {name: each.reshape(extent(window)) for name, each in values}
 
         names = [name for name in RATES if self.dem_error or name.startswith("velocity")]
-        return tiled(
-            self.grid.shape, self._tile, compute, **dict.fromkeys([*names, "closure_errors", *dated], np.float32)
-        )
+        return tiled(self.grid.shape, self._tile, compute, **dict.fromkeys([*names, *_CLOSURE, *dated], np.float32))
 
     @cached_property
     def rejected(self) -> Array:
         """The share of each link's pixels that the closure of its loops shows to be wrongly unwrapped."""
-        counts = np.zeros((2, len(self.links)))
-        for window in windows(self.grid.shape, self._tile):
-            motion = self._stacked("motion", window)
-            counts += [
-                self._network.closure(motion, self.wavelength / 4)[1].sum(axis=1),
-                np.isfinite(motion).sum(axis=1),
-            ]
-        return counts[0] / np.maximum(counts[1], 1)
+        return self._shares[0]
+
+    @cached_property
+    def ambiguous(self) -> Array:
+        """The share of each link's pixels where it is the likeliest to be wrongly unwrapped, but others could be."""
+        return self._shares[1]
 
     def to_xarray(self) -> xarray.Dataset:
         """`displacement` (time, y, x), `velocity` (y, x), their sigmas and the pairs (pair, y, x), lazily."""
@@ -118,12 +124,49 @@ class Series:
     def _network(self) -> Network:
         return Network.of([(link.earlier, link.later) for link in self.links])
 
+    @cached_property
+    def _per_metre(self) -> Array | None:
+        return self._network.by_date(np.array([link.per_metre for link in self.links])) if self.dem_error else None
+
     @property
     def _tile(self) -> Shape:
-        return square_tile(self.grid.shape, 96 * len(self.links) + 48 * len(self.dates), 1024)
+        return square_tile(self.grid.shape, 40 * len(self.links) + 48 * len(self.dates) + 128, 1024)
 
-    def _stacked(self, name: str, window: Window) -> Array:
-        return np.array([getattr(link, name)[window].ravel() for link in self.links], np.float32)
+    @cached_property
+    def _shares(self) -> Array:
+        """(3, pair) of each link's pixels: wrong, ambiguous, and ambiguous although it is coherent there."""
+        counts = np.zeros((4, len(self.links)))
+        for window in windows(self.grid.shape, self._tile) if self._network.has_loops else ():
+            motion, variance, closure = self._repaired(window)
+            unsure = closure.verdict == AMBIGUOUS
+            coherent = variance < (_COHERENT * self.wavelength / 2) ** 2
+            measured = np.isfinite(motion) | (closure.verdict != SOUND)
+            counts += [each.sum(axis=0) for each in (closure.verdict == WRONG, unsure, unsure & coherent, measured)]
+        return counts[:3] / np.maximum(counts[3], 1)
+
+    def _repaired(self, window: Window) -> tuple[Array, Array, Closure]:
+        """The motion and variance (pixel, pair) of a window, after phase closure."""
+        motion, variance = stacked(self.links, window)
+        motion += self._offsets
+        return motion, variance, self._network.repair(motion, variance, self.wavelength / 2, self._per_metre)
+
+    @cached_property
+    def _offsets(self) -> Array:
+        """(pair,) m to add, where an unwrapping error covers part of the reference's area.
+
+        The mean over that area then puts a fraction of a cycle into the whole pair. Against one of its pixels, the
+        errors are whole cycles again, and so closure finds them.
+        """
+        offsets, cycle = np.zeros(len(self.links), np.float32), self.wavelength / 2
+        if self.radius and self._network.has_loops:
+            motion, variance = stacked_around(self.links, self.grid, self.reference, self.radius, self._tile)
+            if len(motion):
+                motion -= motion[np.argmin(np.nan_to_num(variance + 0 * motion, nan=1).sum(axis=1))]
+                repaired = motion.copy()
+                self._network.repair(repaired, variance, cycle, self._per_metre)
+                cycles = np.nansum(motion - repaired, axis=0) / cycle / np.maximum(np.isfinite(motion).sum(axis=0), 1)
+                offsets += cycle * (cycles - np.rint(cycles))
+        return offsets
 
 
 def series_bands(series: Series) -> dict[str, Band]:
@@ -155,26 +198,35 @@ def invert_series(
     radius: float | None = None,
     dem_error: bool | None = None,
     names: Sequence[str] = (),
+    replace: bool = False,
 ) -> Series:
     """Invert a network of pairs for displacement by date, and velocity.
 
     Parameters
     ----------
-    interferograms : unwrapped, on one grid, from one direction and of one wavelength, in any order
-    update : a series to add them to; those that it has already are passed over, and it keeps its own reference
+    interferograms : unwrapped, from one direction and of one wavelength, in any order. Frames that differ by whole
+        pixels give a series on their overlap. Two of the same dates are an error, unless one is a copy of the other
+    update : a series to add them to. It keeps its frame, its reference and the pairs that it has, with a warning if
+        one of the `interferograms` differs from its pair of those dates
     reference : a point that stands still; by default the most coherent pixel
     radius : m around it to average; by default 0
     dem_error : also estimate the error of the surface that was focused on, which needs baselines
     names : of the interferograms, for messages
+    replace : let the `interferograms` take the place of the pairs of the same dates in `update`
     """
-    first = update or interferograms[0]
-    for number, each in enumerate(interferograms):
-        with blame(names[number] if names else f"interferogram {number + 1}"):
-            require_same_grid(each.grid, first.grid, "a series needs one grid")
-            if abs(each.wavelength / first.wavelength - 1) > 1e-4:
-                raise GeosarError(f"has a wavelength of {each.wavelength:g} m, and the series {first.wavelength:g} m")
-            if abs(each.times[1] - each.times[0]) <= SAME_PASS:
-                raise GeosarError("pairs a pass with itself")
+    if not (update or interferograms):
+        raise GeosarError("a series needs at least one interferogram")
+    if replace and not update:
+        raise GeosarError("there is no series whose pairs could be replaced; give --update too")
+    names = names or [f"interferogram {number + 1}" for number in range(len(interferograms))]
+    wavelength = (update or interferograms[0]).wavelength
+    for name, each in zip(names, interferograms, strict=True):
+        if abs(each.wavelength / wavelength - 1) > 1e-4:
+            raise GeosarError(f"has a wavelength of {each.wavelength:g} m, and the series {wavelength:g} m", name)
+        if abs(each.times[1] - each.times[0]) <= SAME_PASS:
+            raise GeosarError("pairs a pass with itself", name)
+    old = update.links if update else ()
+    arrivals = by_dates(list(zip(names, interferograms, strict=True)), old)
     if update:
         if (reference and norm(reference.position - update.reference.position) > 1) or radius not in (
             None,
@@ -184,23 +236,16 @@ def invert_series(
                 f"the series keeps its reference, {update.reference} with a radius of {update.radius:g} m; "
                 "another needs a new series"
             )
-        reference, radius, dem_error = (
-            update.reference,
-            update.radius,
-            update.dem_error if dem_error is None else dem_error,
-        )
-    reference, links = reference or best_reference(interferograms), list(update.links if update else ())
-    for number, each in enumerate(interferograms):
-        earlier, later = sorted(each.times)
-        if not any(max(abs(link.earlier - earlier), abs(link.later - later)) <= SAME_PASS for link in links):
-            with blame(names[number] if names else f"interferogram {number + 1}"):
-                links.append(link_of(each, reference, radius or 0.0))
-                if norm(np.subtract(links[-1].sight, links[0].sight)) > _SAME_LOOK:
-                    raise GeosarError(
-                        "looks from another direction than the series; `geosar deform3d` joins different looks"
-                    )
-    links.sort(key=lambda link: (link.earlier, link.later))
-    series = Series(first.grid, tuple(links), first.wavelength, reference, radius or 0.0, bool(dem_error))
+        grid, reference, radius = update.grid, update.reference, update.radius
+        dem_error = update.dem_error if dem_error is None else dem_error
+        require_overlap(interferograms, names, grid)
+    else:
+        grid = common_frame([each.grid for each in interferograms], ONE_GRID, names)
+        reference = reference or best_reference([in_frame(each.given[0][1], grid) for each in arrivals if each.given])
+    links = merged(arrivals, grid, reference, radius or 0.0, replace)
+    series = Series(grid, links, wavelength, reference, radius or 0.0, bool(dem_error))
+    if dem_error:
+        _judge_baselines(series)
     _report(series, update)
     return series
 
@@ -213,22 +258,43 @@ def _report(series: Series, before: Series | None) -> None:
             f"{', '.join(str(series.dates[k])[:10] for k in starts[:6])}; "
             "only the velocity bridges them, until a pair joins them"
         )
-    known = {(link.earlier, link.later) for link in before.links} if before else set()
-    for link, share in zip(series.links, series.rejected, strict=True):
-        if share > _SUSPECT and (link.earlier, link.later) not in known:
-            warn(
-                f"the pair {str(link.earlier)[:10]} to {str(link.later)[:10]} has unwrapping errors on "
-                f"{share:.0%} of its pixels, and is left out there"
-            )
-    if series.dem_error:
-        if not np.isfinite(per_pair := np.array([link.per_metre for link in series.links])).all():
-            raise GeosarError(
-                "a DEM error needs the baselines, which imported interferograms lack; leave out --dem-error"
-            )
-        if len(series.dates) < 3 or not per_pair.any():
-            raise GeosarError("a DEM error needs three dates or more, with baselines; leave out --dem-error")
-        if (coupling := abs(np.corrcoef(network.by_date(per_pair), network.years)[0, 1])) > _COUPLED:
-            warn(
-                f"baseline and time are coupled by {coupling:.3f}, "
-                "so the DEM error is hard to tell from the velocity; see their sigmas"
-            )
+    # An update tells only what is news, so that a daily run does not repeat itself.
+    told = (
+        dict(zip(map(id, before.links), zip(before.rejected, before.ambiguous, strict=True), strict=True))
+        if before
+        else {}
+    )
+    earlier = np.array([told.get(id(link), (0, 0)) for link in series.links]).T
+    wrong, unsure, coherent = series._shares
+    faulty = np.flatnonzero((wrong > _SUSPECT) & (earlier[0] <= _SUSPECT))
+    faulty = faulty[np.argsort(-wrong[faulty], kind="stable")]
+    for k in faulty[:_MOST_NAMED]:
+        cause = "; on so many, the error is likely at the reference" if wrong[k] > 0.5 else ""
+        warn(
+            f"the pair {dates_of(series.links[k])} has unwrapping errors on {wrong[k]:.0%} of its pixels, "
+            f"which closure repairs{cause}"
+        )
+    if len(faulty) > _MOST_NAMED:
+        warn(f"closure repairs unwrapping errors in {len(faulty) - _MOST_NAMED} more pairs; see pair_rejected")
+    doubted = np.flatnonzero(((unsure > _SUSPECT) & (earlier[1] <= _SUSPECT)) | ((coherent > 0) & (earlier[1] == 0)))
+    if len(doubted := doubted[np.argsort(-unsure[doubted], kind="stable")]):
+        named = ", ".join(
+            f"{dates_of(series.links[k])} on {100 * unsure[k]:.3g}% of its pixels" for k in doubted[:_MOST_NAMED]
+        )
+        warn(
+            f"closure finds unwrapping errors, but cannot tell which pairs have them; the likeliest are repaired "
+            f"({named}{', and more' * (len(doubted) > _MOST_NAMED)}). The series may be whole cycles off where "
+            "closure_ambiguous is not 0, and its sigmas count that; more pairs across those dates would settle it"
+        )
+
+
+def _judge_baselines(series: Series) -> None:
+    if not np.isfinite(per_pair := np.array([link.per_metre for link in series.links])).all():
+        raise GeosarError("a DEM error needs the baselines, which imported interferograms lack; leave out --dem-error")
+    if len(series.dates) < 3 or not per_pair.any():
+        raise GeosarError("a DEM error needs three dates or more, with baselines; leave out --dem-error")
+    if (coupling := abs(np.corrcoef(series._network.by_date(per_pair), series._network.years)[0, 1])) > _COUPLED:
+        warn(
+            f"baseline and time are coupled by {coupling:.3f}, "
+            "so the DEM error is hard to tell from the velocity; see their sigmas"
+        )

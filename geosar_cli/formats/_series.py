@@ -34,6 +34,7 @@ def write_series(path: Path, series: Series, history: str = "") -> dict[str, Tal
         "pair_stop": time_variable("pair", epoch, np.array([link.later - epoch for link in links]), "later pass"),
         "pair_coherence": described(("pair",), [link.coherence for link in links], "1", "mean coherence"),
         "pair_rejected": described(("pair",), series.rejected, "1", "share of the pixels that closure rejects"),
+        "pair_ambiguous": described(("pair",), series.ambiguous, "1", "share of the pixels whose repair is in doubt"),
         "pair_per_metre": described(
             ("pair",), [link.per_metre for link in links], "1", "displacement for a metre of DEM error"
         ),
@@ -83,4 +84,6 @@ def read_series(path: Path) -> Series:
     # What the file holds need not be computed again from its pairs.
     vars(series)["layers"] = {name: band.values for name, band in found.bands.items() if not name.startswith("pair_")}
     vars(series)["rejected"] = found.variable("pair_rejected").values
+    if "pair_ambiguous" in found.variables:
+        vars(series)["ambiguous"] = found.variable("pair_ambiguous").values
     return series
