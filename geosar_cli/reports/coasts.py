@@ -39,7 +39,7 @@ def draw_coasts(axes: Axes, color: str = "0.15") -> None:
 def _share_of_sea(west: float, east: float, south: float, north: float) -> tuple[Array, Array, Array]:
     """Longitudes, latitudes, and the sea's share of cells (row, column) as fine as a picture of the box can show."""
     size = math.ceil(max(east - west, north - south) * _PER_DEGREE / _MOST_CELLS) or 1
-    rows = _cells(*np.clip([90 - north, 90 - south], 0, 180), size)
+    rows = _cells(min(max(90 - north, 0), 180), min(max(90 - south, 0), 180), size)
     columns = _cells(west + 180, east + 180, size)
     sea = _sea(np.clip(rows, 0, _ROWS - 1).ravel(), columns.ravel() % _COLUMNS)
     return (
