@@ -8,28 +8,35 @@ from geosar_cli.geometry.raster import Raster
 from geosar_cli.importers.targets import read_targets
 from geosar_cli.mission import _disturbances, schema
 from geosar_cli.mission._file import Mission
+from geosar_cli.mission._instrument import read_instrument
 from geosar_cli.runtime.messages import blame
 from geosar_cli.simulation.scene import NO_TARGETS, Scene
 from geosar_cli.simulation.schedule import Recording
 
 
 def read_recording(mission: Mission) -> Recording:
-    """How `simulate` records a pass: its length, pulse rate, noise and orbit error.
+    """How `simulate` records a pass: its length, pulse rate, noise, orbit error and instrument.
 
     Parameters
     ----------
-    mission : with [radar], and perhaps [orbit_error]
+    mission : with [radar], and perhaps [instrument] and [orbit_error]
     """
     radar = mission._section("radar", schema.Radar)
-    return Recording(
-        duration=radar.recording_s,
-        prf=radar.prf_hz,
-        sample_rate=radar.sample_rate_mhz and radar.sample_rate_mhz * 1e6,
-        samples=radar.samples,
-        pulse_duration=radar.pulse_duration_us and radar.pulse_duration_us * 1e-6,
-        snr_db=radar.snr_db,
-        orbit_error=_disturbances.orbit_error(mission),
+    instrument, error = (
+        read_instrument(mission) if "instrument" in mission else None,
+        _disturbances.orbit_error(mission),
     )
+    with blame(mission.path):
+        return Recording(
+            duration=radar.recording_s,
+            prf=radar.prf_hz,
+            sample_rate=radar.sample_rate_mhz and radar.sample_rate_mhz * 1e6,
+            samples=radar.samples,
+            pulse_duration=radar.pulse_duration_us and radar.pulse_duration_us * 1e-6,
+            snr_db=radar.snr_db,
+            orbit_error=error,
+            instrument=instrument,
+        )
 
 
 def read_scene(mission: Mission) -> Scene:

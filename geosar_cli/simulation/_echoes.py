@@ -5,10 +5,11 @@ For scatterers of complex amplitude a_k at the two-way paths P_k (m), a pulse's 
     s(τ) = Σ a_k·w(τ − P_k/c)·exp(−j2π·P_k/λ) + noise
 
 where w(t) is sinc(B·t), or the chirp exp(jπ·K·t²) within the pulse's length. Echoes are complex64 (pulse, sample).
-There is no antenna pattern or loss with range, so a target focuses to a_k.
+An instrument multiplies each term by its gain, and adds the terms of earlier and later pulses (`_illumination`). The
+loss with range is made good, so a target focuses to a_k, and the instrument's noise grows as the fourth power of range.
 
-The signal power S in the image is σ⁰ times the area of a resolution cell, or without clutter the largest |a_k|².
-For N pulses sampled at f_s, white noise of variance S·N·(B/f_s)/SNR, filtered like an echo, focuses to S/SNR.
+Without one, the signal power S in the image is σ⁰ times the area of a resolution cell, or without clutter the largest
+|a_k|². For N pulses sampled at f_s, white noise of variance S·N·(B/f_s)/SNR, filtered like an echo, focuses to S/SNR.
 """
 
 import math
@@ -28,9 +29,12 @@ from geosar_cli.runtime.capacity import memory_budget
 from geosar_cli.runtime.tiles import tiled
 from geosar_cli.runtime.workers import worker_count
 from geosar_cli.simulation._ground import Ground, scatterer_spacing
+from geosar_cli.simulation._illumination import Illumination
 from geosar_cli.simulation._recorder import Recorder
 from geosar_cli.simulation.scene import Scene
-from geosar_cli.simulation.schedule import Recording, schedule
+from geosar_cli.simulation.schedule import Recording, illumination, schedule
+
+_POINTS_A_WIDTH, _MOST_POINTS = 4, 129  # along each side of the scene, at which the beam and the delay are tried
 
 
 def simulate(
@@ -43,7 +47,8 @@ def simulate(
     survey : the true orbit, the site that the receive window follows, the radar, and any fixed receiver
     time : the centre of the pass; the satellite must stay above the site's horizon throughout
     scene : the ground, its targets and the atmosphere; it needs backscatter or targets
-    recording : the pulses, sampling, noise and orbit error; by default one aperture of compressed, noiseless echoes
+    recording : the pulses, sampling, noise, orbit error and instrument; by default one aperture of compressed,
+        noiseless echoes
     seed : of the thermal noise, which differs from pass to pass even with the same seed; the scene has its own
 
     Returns
@@ -58,23 +63,35 @@ def simulate(
     for field, name in ((scene.terrain, "the DEM"), (scene.backscatter, "the backscatter map")):
         if isinstance(field, Raster):
             field.require_cover(scene.grid, name)
-    cell_area = _cell_area(survey, time, recording.duration or radar.aperture)
+    light = illumination(survey, time, recording)
+    # Under a beam that sweeps, a pixel's aperture is the time that one width takes to pass.
+    cell_area = _cell_area(survey, time, (recording.duration or radar.aperture) / max(light.sweep if light else 1, 1))
     ground = Ground(scene, radar.bandwidth, scatterer_spacing(scene, cell_area))
     # The site's own level is held too, so that an image can be focused there without knowing the terrain.
-    level = scene.grid.position(*outline(scene.grid, 7), survey.site.height_m)
-    bounds = np.vstack([ground.bounds(), level, scene.targets.position])
-    track, sample_rate, samples = schedule(survey, time, recording, bounds)
+    count = _points_across(light, ground) if light else 7
+    level = scene.grid.position(*outline(scene.grid, count), survey.site.height_m)
+    bounds = np.vstack([ground.bounds(count), level, scene.targets.position])
+    if light:
+        light.require_pattern(bounds)
+    track, sample_rate, samples = schedule(survey, time, recording, bounds, light)
+    beam = light.aim(track.time - (time - track.epoch))[1] if light else None
     chirp_rate = radar.bandwidth / recording.pulse_duration if recording.pulse_duration else 0.0
 
     if scene.backscatter is not None:
-        doubt_fineness(scene.grid, Aperture.of(track, radar.carrier_frequency, radar.bandwidth))
+        doubt_fineness(scene.grid, Aperture.of(track, radar.carrier_frequency, radar.bandwidth, beam=beam))
     noise = 0.0
     if recording.snr_db is not None:
         signal = ground.mean_backscatter * cell_area or float(np.max(abs(scene.targets.amplitude), initial=0)) ** 2
         # The pulse's filter multiplies the power of white noise by the sample rate over the bandwidth.
         noise = math.sqrt(signal * len(track) * radar.bandwidth / sample_rate) * 10 ** (-recording.snr_db / 20)
+    if light:
+        coefficient = light.instrument.noise_coefficient(radar.wavelength, light.prf)
+        noise = math.sqrt(coefficient * radar.bandwidth / sample_rate)
+    else:
+        slant_range = float(track[len(track) // 2 :][:1].paths(survey.site.position)[0]) / 2
+        coefficient = noise**2 * sample_rate / radar.bandwidth / slant_range**4
 
-    recorder = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed)
+    recorder = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed, light)
     # A block of complex64 takes at most a quarter of the memory, and every worker gets one.
     block = max(64, min(int(memory_budget() / 4 / (8 * samples)), math.ceil(len(track) / worker_count())))
     tile = (math.ceil(len(track) / math.ceil(len(track) / block)), samples)
@@ -88,9 +105,17 @@ def simulate(
         radar.bandwidth,
         sample_rate,
         chirp_rate,
-        survey.site.position,
+        None if light and light.instrument.pointing != "site" else survey.site.position,
         radar.aperture,
+        beam,
+        coefficient,
     )
+
+
+def _points_across(light: Illumination, ground: Ground) -> int:
+    """Along each side of the scene, so that several lie within the beam wherever it is."""
+    span = np.ptp(light.angles(np.zeros(1), ground.bounds()), axis=1).max()
+    return int(np.clip(_POINTS_A_WIDTH * span, 7, _MOST_POINTS)) | 1
 
 
 def _cell_area(survey: Survey, time: Instant, duration: float) -> float:

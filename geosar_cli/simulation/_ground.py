@@ -114,17 +114,18 @@ class Ground:
         self.lowest, self.highest = self._height_range(scene)
         self.mean_backscatter = self._mean_backscatter(scene)
 
-    def bounds(self) -> Array:
-        """Points (n, 3) on a box that holds all the ground."""
-        pixels = outline(self.lattice, 7)
-        return np.vstack([self.lattice.position(*pixels, height) for height in (self.lowest, self.highest)])
+    def bounds(self, count: int = 7, cells: Window | None = None) -> Array:
+        """Points (n, 3), `count` along each side, on a box that holds all the ground, or that of some cells."""
+        nodes = self.lattice.cropped(_nodes_of(cells)) if cells else self.lattice
+        pixels = outline(nodes, count)
+        return np.vstack([nodes.position(*pixels, height) for height in (self.lowest, self.highest)])
 
     def tiles(self) -> list[Window]:
         return windows(self.cells, square_tile(self.cells, 256, 2304))
 
     def scatterers(self, cells: Window, radar: Array) -> Scatterers:
         """Those of a window of cells that are in sight of a radar at that ITRF position."""
-        nodes = (slice(cells[0].start, cells[0].stop + 1), slice(cells[1].start, cells[1].stop + 1))
+        nodes = _nodes_of(cells)
         height = self.height.values[nodes]
         power = np.array(self.backscatter.values[nodes], float)
         if self.highest > self.lowest:
@@ -177,6 +178,10 @@ class Ground:
         views = [each[turn] if abs(down) >= abs(right) else each[turn].T for each in (height, hidden)]
         _cast_shadow(views[0], views[1], min(abs(down), abs(right)) / major, rise / major)
         return hidden[inside(nodes, (rows, columns))]
+
+
+def _nodes_of(cells: Window) -> Window:
+    return slice(cells[0].start, cells[0].stop + 1), slice(cells[1].start, cells[1].stop + 1)
 
 
 def _cast_shadow(height: Array, hidden: Array, sideways: float, drop: float) -> None:

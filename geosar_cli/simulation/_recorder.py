@@ -7,14 +7,18 @@ The atmosphere comes in two parts. The site's own is a filter on each pulse, dis
 has beyond that is a delay and a complex factor F at the carrier. For clutter it is evaluated at a few knots t_i:
 echo(t) = Σ h_i(t)·echo(t with F(t_i)), where the hat functions h_i interpolate linearly. The ground stands still
 during a pass, where it is at the pass's centre.
+
+An instrument's gain is one more such factor, and at each knot only the ground within its reach is projected. So the
+work for a strip grows with its length, not with the square of that.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from geosar_cli.geometry.earth import LIGHT_SPEED, dot
+from geosar_cli.geometry.earth import LIGHT_SPEED, dot, norm
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.paths import all_paths, columns_of
 from geosar_cli.geometry.track import Track
@@ -25,8 +29,9 @@ from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Window
+from geosar_cli.runtime.tiles import Array, Window, extent
 from geosar_cli.simulation._ground import Ground
+from geosar_cli.simulation._illumination import Illumination
 from geosar_cli.simulation._random import add_gaussian, stream_of
 from geosar_cli.simulation._waveforms import add_targets, pulse_response
 from geosar_cli.simulation.atmosphere import Delays, Sky
@@ -38,6 +43,17 @@ _SKY_WARNING = 10  # tolerances: an error of −20 dB, with the most knots, is r
 _MOST_KNOTS = 129  # bounds the time, since all the ground is projected once for each knot
 _PROBES = 48  # random points of the scene at which that error is measured
 _FILTER_PADDING = 64  # samples of zeros, into which the site's delay can shift an echo without wrapping round
+_OVERHANG = 64  # samples beyond a real window and its chirp, from which the sidelobes of other ground reach into it
+_TRIED_PULSES = 5  # of a block or between knots, at which it is tried whether a point's echo falls in the window
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some pulses, their `seconds` from the pass's centre, and the `record` (pulse, sample) that is being made."""
+
+    track: Track
+    seconds: Array
+    record: Array
 
 
 @dataclass(frozen=True)
@@ -45,7 +61,7 @@ class Recorder:
     """Makes the echoes of the pass centred on `time`, along its true `track`.
 
     `sample_rate` is in Hz, and `chirp_rate` in Hz/s, or 0 for compressed echoes. `noise` is the RMS of a sample of
-    white noise before the pulse's filter.
+    white noise before the pulse's filter; under an instrument's `light`, that over the square of the range in metres.
     """
 
     survey: Survey
@@ -57,82 +73,148 @@ class Recorder:
     chirp_rate: float
     noise: float
     seed: int
+    light: Illumination | None = None
 
     def record(self, window: Window) -> dict[str, Array]:
         """The echoes of a window (pulses, samples), whose samples must start at 0."""
-        pulses, samples = window[0], window[1].stop
-        radar, scene, track = self.survey.radar, self.scene, self.track[pulses]
-        step, fill = LIGHT_SPEED / self.sample_rate, radar.bandwidth / self.sample_rate
-        sampling = Sampling(track.antennas(), track.window_delay * LIGHT_SPEED, step, fill, radar.wavelength)
-        seconds, age = self._seconds[pulses], scene.age(self.survey, self.time)
-        record = np.zeros((len(track), samples), np.complex64)
+        pulses, scene, overhang = window[0], self.scene, self._overhang
+        samples = window[1].stop + 2 * overhang
+        radar, age = self.survey.radar, scene.age(self.survey, self.time)
+        block = _Block(self.track[pulses], self._seconds[pulses], np.zeros((extent(window)[0], samples), np.complex64))
+        sampling, seconds, record = self._sampling(block, 0), block.seconds, block.record
 
-        # Ground that the transmitter lights is taken to be in sight of the receiver too.
         for cells in self.ground.tiles() if scene.backscatter is not None else ():
-            found = self.ground.scatterers(cells, self.track.tx_position[len(self.track) // 2])
-            amplitude = found.amplitude
-            if scene.decorrelation:
-                amplitude = scene.decorrelation.apply(amplitude, found.cell, scene.seed, age)
-            if len(amplitude):
-                self._project(sampling, seconds, scene.moved(found.points.T, age), amplitude, record)
+            self._add_ground(block, cells, age)
         targets = scene.moved(scene.targets.position, age, scene.targets.velocity)
         few = len(targets) <= _FEW_TARGETS
         if not few:
-            self._project(sampling, seconds, targets, scene.targets.amplitude, record)
+            self._project(block, targets, scene.targets.amplitude, self._orders(block, targets))
+        heard = [(order, self._sampling(block, order)) for order in self._orders(block, targets)] if few else []
 
         filtered = self._sky or self.noise or not few or scene.backscatter is not None
         response = pulse_response(samples, self.sample_rate, radar.bandwidth, self.chirp_rate)
         stream = stream_of("noise", self.time.isoformat(3))
 
         def finish(rows: slice) -> None:
-            block = record[rows]
-            paths = all_paths(columns_of(targets[: _FEW_TARGETS * few]), sampling.antennas[rows])
-            values = scene.targets.amplitude[: paths.shape[1]] * np.exp(-2j * np.pi * (paths / radar.wavelength % 1))
-            positions = (paths - sampling.start[rows, None]) / step
-            if self._sky and paths.size:
-                own = self._beyond_site(self._sky, targets, seconds[rows])
-                add_impulses(
-                    positions + own.envelope / step, values * own.factor(radar.wavelength), interpolator(fill), block
-                )
+            part = record[rows]
+            echoes = [self._echoes_of(targets, order, each, rows, seconds[rows]) for order, each in heard]
             if self._sky:
+                for positions, values in echoes:
+                    own = self._beyond_site(self._sky, targets, seconds[rows])
+                    delayed, turned = positions + own.envelope / sampling.step, values * own.factor(radar.wavelength)
+                    add_impulses(delayed, turned, interpolator(sampling.fill), part)
                 # What the whole scene shares is applied to each pulse exactly, dispersion and all.
                 shared = self._sky.delays(self.survey.site.position[None], seconds[rows])
                 _filter(
-                    block,
+                    part,
                     shared.response(
                         radar.wavelength,
                         np.fft.fftfreq(fft.fast_length(samples + _FILTER_PADDING), 1 / self.sample_rate),
                     ),
                 )
-            if self.noise:
-                add_gaussian(block.ravel(), self.noise, self.seed, stream, (pulses.start + rows.start) * samples)
+            first = (pulses.start + rows.start) * samples
+            if self.light:
+                white = np.zeros_like(part)
+                add_gaussian(white.ravel(), 1.0, self.seed, stream, first)
+                ranges = (sampling.start[rows, None] + sampling.step * np.arange(samples)) / 2
+                part += white * (self.noise * ranges**2).astype(np.float32)
+            elif self.noise:
+                add_gaussian(part.ravel(), self.noise, self.seed, stream, first)
             if filtered:
-                _filter(block, response)
-            if paths.size and not self._sky:
-                add_targets(positions, values, fill, self.chirp_rate / self.sample_rate**2, block)
+                _filter(part, response)
+            for positions, values in () if self._sky else echoes:
+                add_targets(positions, values, sampling.fill, self.chirp_rate / self.sample_rate**2, part)
 
         parallel(finish, spans(len(record), max(8, 2**16 // samples)))
-        return {"echo": record}
+        return {"echo": np.ascontiguousarray(record[:, overhang : samples - overhang])}
 
-    def _project(self, sampling: Sampling, seconds: Array, points: Array, amplitude: Array, record: Array) -> None:
-        """Add impulses for points (n, 3). The atmosphere's factor on each is linear in time between knots."""
-        if not self._sky:
-            project(sampling, columns_of(points), amplitude, record)
+    def _sampling(self, block: _Block, order: int) -> Sampling:
+        """The block's windows, as those of the pulses that were sent `order` intervals earlier."""
+        radar, track, step = self.survey.radar, block.track, LIGHT_SPEED / self.sample_rate
+        if self.light and order:
+            lag = order / self.light.prf
+            sent = self.survey.orbit.state(self.time, block.seconds - lag).position
+            track = replace(track, window_delay=track.window_delay + lag, tx_position=sent)
+        start = track.window_delay * LIGHT_SPEED - self._overhang * step
+        return Sampling(track.antennas(), start, step, radar.bandwidth / self.sample_rate, radar.wavelength)
+
+    def _orders(self, block: _Block, points: Array, solid: bool = False) -> list[int]:
+        """By how many intervals the echoes of points (n, 3), or if `solid` of any between them, can arrive late."""
+        if not (self.light and len(points)):
+            return [0] * bool(len(points))
+        some = block.track[np.linspace(0, len(block.track) - 1, _TRIED_PULSES).astype(int)]
+        late = (some.paths(points) / LIGHT_SPEED - some.window_delay) * self.light.prf
+        # An earlier pulse left from elsewhere, which changes its path by less than the satellite's travel.
+        slack = self._overhang / self.sample_rate * self.light.prf
+        slack += abs(late).max() * norm(some.rx_velocity).max() / LIGHT_SPEED
+        length = (block.record.shape[1] - 2 * self._overhang) / self.sample_rate * self.light.prf
+        axis = None if solid else 1
+        first, last = np.ceil(late.min(axis) - length - slack), np.floor(late.max(axis) + slack)
+        runs = np.unique(np.column_stack([first, last]).astype(int), axis=0)
+        return sorted({order for low, high in runs.tolist() for order in range(low, high + 1)})
+
+    def _echoes_of(
+        self, targets: Array, order: int, sampling: Sampling, rows: slice, seconds: Array
+    ) -> tuple[Array, Array]:
+        """The fractional sample and the complex value (pulse, target) of each one's echo, without an atmosphere."""
+        paths = all_paths(columns_of(targets), sampling.antennas[rows])
+        values = self.scene.targets.amplitude * np.exp(-2j * np.pi * (paths / sampling.wavelength % 1))
+        if self.light:
+            values *= self.light.gains(seconds, targets, order).T
+        return (paths - sampling.start[rows, None]) / sampling.step, values
+
+    def _add_ground(self, block: _Block, cells: Window, age: float) -> None:
+        # Ground that the transmitter lights is taken to be in sight of the receiver too.
+        scene, radar, orders = self.scene, self.track.tx_position[len(self.track) // 2], [0]
+        if self.light:
+            box = self.ground.bounds(3, cells)
+            # The knots on either side of the block lend it their gains.
+            spare = self.light.duration / max(len(self._knots) - 1, 1)
+            knots = self._knots[(self._knots >= block.seconds[0] - spare) & (self._knots <= block.seconds[-1] + spare)]
+            azimuth = self.light.angles(knots, box)[0]
+            if not np.any((azimuth.min(axis=0) <= self.light.reach) & (azimuth.max(axis=0) >= -self.light.reach)):
+                return
+            orders = self._orders(block, self.ground.bounds(17, cells), solid=True)
+            radar = self.light.aim(np.array([self.light.passing(box.mean(axis=0))]))[0][0]
+        if not orders:
+            return
+        found = self.ground.scatterers(cells, radar)
+        amplitude = found.amplitude
+        if scene.decorrelation:
+            amplitude = scene.decorrelation.apply(amplitude, found.cell, scene.seed, age)
+        if len(amplitude):
+            self._project(block, scene.moved(found.points.T, age), amplitude, orders)
+
+    def _project(self, block: _Block, points: Array, amplitude: Array, orders: list[int]) -> None:
+        """Add impulses for points (n, 3). The gain and the atmosphere's factor on each are linear between knots."""
+        samplings = {order: self._sampling(block, order) for order in orders}
+        if not (self._sky or self.light):
+            project(samplings[0], columns_of(points), amplitude, block.record)
             return
         for index, knot in enumerate(self._knots):
-            weights = np.interp(seconds, self._knots, np.arange(len(self._knots)) == index).astype(np.float32)
+            weights = np.interp(block.seconds, self._knots, np.arange(len(self._knots)) == index).astype(np.float32)
             if not (near := np.flatnonzero(weights)).size:
                 continue
             rows = slice(near[0], near[-1] + 1)
-            own = self._beyond_site(self._sky, points, np.array([knot]))
-            # A point that stands back along the line of sight has the envelope's delay; the phase is put right.
-            bisector = self.survey.view(self.time, knot).bisector
-            delayed = points - own.envelope.T * (bisector / dot(bisector, bisector))
-            factor = own.factor(sampling.wavelength) * np.exp(2j * np.pi * own.envelope / sampling.wavelength)
-            part = np.zeros_like(record[rows])
-            some = replace(sampling, antennas=sampling.antennas[rows], start=sampling.start[rows])
-            project(some, columns_of(delayed), amplitude * factor[0], part)
-            record[rows] += part * weights[rows, None]
+            lit = self.light.within_reach(knot, points) if self.light else slice(None)
+            if not len(values := amplitude[lit]):
+                continue
+            delayed = places = points[lit]
+            if self._sky:
+                own, wavelength = self._beyond_site(self._sky, places, np.array([knot])), self.survey.radar.wavelength
+                # A point that stands back along the line of sight has the envelope's delay; the phase is put right.
+                bisector = self.survey.view(self.time, knot).bisector
+                delayed = places - own.envelope.T * (bisector / dot(bisector, bisector))
+                values = values * (own.factor(wavelength) * np.exp(2j * np.pi * own.envelope / wavelength))[0]
+            part = np.zeros_like(block.record[rows])
+            for order, sampling in samplings.items():
+                some = replace(sampling, antennas=sampling.antennas[rows], start=sampling.start[rows])
+                if not self.light:
+                    project(some, columns_of(delayed), values, part)
+                elif (heard := _in_window(some, places, part.shape[1])).any():
+                    gains = self.light.gains(np.array([knot]), places[heard], order)[:, 0]
+                    project(some, columns_of(delayed[heard]), values[heard] * gains, part)
+            block.record[rows] += part * weights[rows, None]
 
     def _beyond_site(self, sky: Sky, points: Array, seconds: Array) -> Delays:
         """The delays (moment, point) of points (n, 3), less those of the site."""
@@ -148,13 +230,26 @@ class Recorder:
         return self.track.time - (self.time - self.track.epoch)
 
     @cached_property
+    def _overhang(self) -> int:
+        """Samples that are made at each end of the window and cut off, since a real scene goes on beyond it."""
+        chirp = self.survey.radar.bandwidth / self.chirp_rate if self.chirp_rate else 0
+        return math.ceil(chirp * self.sample_rate / 2) + _OVERHANG if self.light else 0
+
+    @cached_property
     def _knots(self) -> Array:
-        """As few moments, in seconds from the pass's centre, as follow the atmosphere's changes from place to place."""
-        assert self._sky
-        lattice, wavelength = self.ground.lattice, self.survey.radar.wavelength
+        """As few moments, in seconds from the pass's centre, as follow the gain and the atmosphere of each place."""
+        lattice, targets = self.ground.lattice, self.scene.targets.position
         probes = lattice.position(*(np.random.default_rng(0).random((2, _PROBES)) * np.array(lattice.shape)[:, None]))
+        knots = self._sky_knots(self._sky, probes) if self._sky else np.zeros(1)
+        if self.light:
+            count = self.light.knots(np.vstack([probes, targets[:: 1 + len(targets) // _PROBES]]))
+            if count > len(knots):
+                return np.linspace(self._seconds[0], self._seconds[-1], count)
+        return knots
+
+    def _sky_knots(self, sky: Sky, probes: Array) -> Array:
         moments = np.linspace(self._seconds[0], self._seconds[-1], 4 * (_MOST_KNOTS - 1) + 1)
-        factors = self._beyond_site(self._sky, probes, moments).factor(wavelength)
+        factors = self._beyond_site(sky, probes, moments).factor(self.survey.radar.wavelength)
         for count in (1, 2, 3, 5, 9, 17, 33, 65, _MOST_KNOTS):
             chosen = np.linspace(0, len(moments) - 1, count).astype(int) if count > 1 else np.array([len(moments) // 2])
             between = np.column_stack([np.interp(moments, moments[chosen], column[chosen]) for column in factors.T])
@@ -165,6 +260,13 @@ class Recorder:
                 f"the atmosphere changes faster than the simulator follows, and the clutter's echoes err by {error:.0%}"
             )
         return moments[chosen]
+
+
+def _in_window(sampling: Sampling, points: Array, samples: int) -> Array:
+    """Which of points (n, 3) have an echo within the windows of `samples` in any of the pulses."""
+    tried = np.linspace(0, len(sampling.start) - 1, _TRIED_PULSES).astype(int)
+    late = all_paths(columns_of(points), sampling.antennas[tried]) - sampling.start[tried, None]
+    return (late.max(axis=0) >= 0) & (late.min(axis=0) <= samples * sampling.step)
 
 
 def _filter(block: Array, response: Array) -> None:
