@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from affine import Affine
@@ -109,7 +110,7 @@ class Grid:
         ----------
         rows, columns : (...) counted from the centre of the first pixel
         """
-        longitude, latitude = transformer(self._placed(), "EPSG:4326").transform(*self.map_coordinates(rows, columns))
+        longitude, latitude = _projected(self._placed(), "EPSG:4326", *self.map_coordinates(rows, columns))
         return np.asarray(latitude), np.asarray(longitude)
 
     def position(self, rows: ArrayLike, columns: ArrayLike, height: ArrayLike = 0.0) -> Array:
@@ -129,7 +130,7 @@ class Grid:
         ----------
         latitude_deg, longitude_deg : (...) WGS 84
         """
-        x, y = transformer("EPSG:4326", self._placed()).transform(longitude_deg, latitude_deg)
+        x, y = _projected("EPSG:4326", self._placed(), longitude_deg, latitude_deg)
         if coordinate_system(self._placed()).is_geographic:
             centre = self.map_coordinates(*self.middle)[0]
             x = x - 360 * np.round((x - centre) / 360)
@@ -251,6 +252,14 @@ def coordinate_system(crs: str) -> CRS:
 @cache
 def transformer(source: str, target: str) -> Transformer:
     return Transformer.from_crs(coordinate_system(source), coordinate_system(target), always_xy=True)
+
+
+def _projected(source: str, target: str, x: Any, y: Any) -> tuple[Any, Any]:
+    """With an older NumPy, pyproj takes an array of one value for a number, and its shape is lost."""
+    if np.size(x) == 1 and np.ndim(x):
+        first, second = transformer(source, target).transform(np.ravel(x)[0], np.ravel(y)[0])
+        return np.full(np.shape(x), first), np.full(np.shape(x), second)
+    return transformer(source, target).transform(x, y)
 
 
 def smooth_field(function: Callable[[Array, Array], Array], window: Window, tolerance: float) -> Array:

@@ -136,7 +136,8 @@ def test_snaphu_and_its_scratch_files_go_too(start, tmp_path):
 import subprocess
 from geosar_cli.main import main
 run = subprocess.run
-subprocess.run = lambda line, **more: run(["sh", "-c", "echo stuck >&2; exec sleep 999"] if "-f" in line else line)
+stuck = ["sh", "-c", "echo stuck >&2; exec sleep 999"]
+subprocess.run = lambda line, **more: run(stuck) if "snaphu" in str(line) else run(line, **more)
 main()
 """
     stage = start(script, "unwrap", "i.tif", "--method", "snaphu")
