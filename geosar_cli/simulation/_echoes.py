@@ -32,7 +32,7 @@ from geosar_cli.simulation._ground import Ground, scatterer_spacing
 from geosar_cli.simulation._illumination import Illumination
 from geosar_cli.simulation._recorder import Recorder
 from geosar_cli.simulation.scene import Scene
-from geosar_cli.simulation.schedule import Recording, illumination, schedule
+from geosar_cli.simulation.schedule import Recording, illumination, require_in_view, schedule
 
 _POINTS_A_WIDTH, _MOST_POINTS = 4, 129  # along each side of the scene, at which the beam and the delay are tried
 
@@ -58,6 +58,7 @@ def simulate(
     radar, recording = survey.radar, recording or Recording()
     if scene.backscatter is None and not len(scene.targets):
         raise GeosarError("the scene is empty; give it backscatter_db, a backscatter map or targets")
+    require_in_view(survey, time, recording)
     if radar.aperture < survey.orbit.period(time) / SHORT_APERTURES:
         survey.view(time).require_imaging(time)
     for field, name in ((scene.terrain, "the DEM"), (scene.backscatter, "the backscatter map")):

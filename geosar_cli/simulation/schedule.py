@@ -93,7 +93,6 @@ def illumination(survey: Survey, time: Instant, recording: Recording) -> Illumin
     if survey.receiver is not None:
         raise GeosarError("an instrument receives through its own antenna, so the survey cannot have a receiver")
     duration = recording.duration or survey.radar.aperture
-    _require_in_view(survey, time, duration, "recording_s or --duration" if recording.duration else "aperture_s")
     if not recording.prf:
         raise GeosarError("an instrument needs prf_hz")
     return Illumination(survey, time, instrument, duration, recording.prf)
@@ -106,7 +105,6 @@ def schedule(
     radar = survey.radar
     duration = recording.duration or radar.aperture
     moments = np.linspace(-duration / 2, duration / 2, 33)
-    _require_in_view(survey, time, duration, "recording_s or --duration" if recording.duration else "aperture_s")
     if light:
         prf, mend = light.prf, "lower prf_hz or shorten the recording"
     else:
@@ -215,8 +213,10 @@ def _warn_of_eclipse(light: Illumination, delays: Array) -> None:
         )
 
 
-def _require_in_view(survey: Survey, time: Instant, duration: float, setting: str) -> None:
+def require_in_view(survey: Survey, time: Instant, recording: Recording) -> None:
     """Refuse a pass during which the satellite rises or sets, and say when it does."""
+    duration = recording.duration or survey.radar.aperture
+    setting = "recording_s or --duration" if recording.duration else "aperture_s"
     survey.view(time).require_above_horizon(time)
     if (survey.view(time, _lapses(survey, time, -duration / 2, duration / 2)).incidence < math.pi / 2).all():
         return
