@@ -31,6 +31,7 @@ from geosar_cli.imaging._strip import focus_strip
 from geosar_cli.imaging.profiles import compress
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.ranges import require_count
 from geosar_cli.runtime.tiles import Array, Window, central, extent, tiled
 
 
@@ -93,6 +94,9 @@ def focus_stack(
     """
     if method not in METHODS:
         raise GeosarError(f"the method {method!r} is not one of {', '.join(METHODS)}")
+    require_count("blocks", blocks, 1)
+    if not len(rises) or not np.isfinite(rises).all():
+        raise GeosarError("the rises must be one finite number or more")
     grid, profiles = surface.grid, compress(echoes, window)
     _warn_of_azimuth_ambiguities(echoes, surface)
     aperture = Aperture.of(

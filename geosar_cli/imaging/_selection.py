@@ -14,6 +14,7 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.imaging._mosaic import connected
+from geosar_cli.runtime.ranges import require_count, require_within
 from geosar_cli.runtime.tiles import Array
 
 _MOST_STARTS = 24  # of the greedy search; more are slower, and less likely to miss the best set
@@ -36,6 +37,8 @@ def choose_for_synthesis(shifts: Array, count: int, min_overlap: float = 0.05) -
     The chosen rows (count,) of `shifts`, the most central first, and the factor by which the resolution cell's
     area should shrink, from the spread of the joint spectrum.
     """
+    require_within("min_overlap", min_overlap, 0, 1)
+    require_count("count", count, 1)
     touching = np.prod(np.maximum(1 - abs(shifts[:, None] - shifts), 0), axis=-1) >= min_overlap
 
     def extended(chosen: list[int]) -> tuple[float, list[int]]:

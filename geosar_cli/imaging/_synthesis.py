@@ -19,6 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.frames import on_overlap
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.geometry.raster import Raster, on_lattice
 from geosar_cli.geometry.windows import taper
@@ -30,11 +31,14 @@ from geosar_cli.insar.band import spectrum_of, warn_if_aliased
 from geosar_cli.insar.interfere import require_partners
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.capacity import memory_budget, parallel
+from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.ranges import require_within
 from geosar_cli.runtime.tiles import Array, Window, central, extent, inside, overlap, tiled, widened, windows
 
 _BLOCKS = (448, 192, 96)  # pixels; with the halo, each is a quick FFT
 _BLEND = 8  # pixels either side of the border between two small blocks, over which their filters are cross-faded
 _STEADY = 0.02  # of a side: how far the spectra may wander within a block; less makes smaller, slower blocks
+_UNSTEADY = 0.05  # of a side: a wander within the smallest block from which a warning is given
 _FULLEST = 0.8  # of the fine grid's band that the joint spectrum may fill, which leaves interpolators a guard band
 _FILTER_NODES = 129  # along each axis of the lattice on which H is evaluated
 _LEAST_TAPER = 0.02  # of a pass's own window, when it is divided out: noise is raised by 34 dB at most
@@ -54,7 +58,8 @@ def synthesize(
     Parameters
     ----------
     images : two or more from `focus`, on one grid and surface and with one carrier, whose spectra overlap in a
-        chain. The first is the reference, for the phase and for the directions of range and azimuth
+        chain. The first is the reference, for the phase and for the directions of range and azimuth. Frames that
+        differ by whole pixels are cut to their overlap
     window : "none", "hamming", "hann", "blackman" or "taylor": the taper over the joint spectrum
     apodize : lower the sidelobes of a gapped spectrum without widening the main lobe. It is not linear, so the
         result is unfit for interferometry
@@ -71,6 +76,10 @@ def synthesize(
     """
     if len(images) < 2:
         raise GeosarError("synthesis needs two passes or more")
+    if smooth:
+        require_within("smooth", smooth, 0)
+    require_within("dem_error", dem_error, 0)
+    images = on_overlap(images, "focus the others with --grid set to the first")
     for image in images:
         if image.aperture is None or image.partners:
             raise GeosarError("synthesis needs images straight from `geosar focus`, which carry their geometry")
@@ -121,6 +130,11 @@ def _plan(images: Sequence[Slc]) -> tuple[int, float]:
                 widest = max(widest, 2 * abs(local.corners).max())
         if np.max(wander) < _STEADY:
             break
+    if np.max(wander) > _UNSTEADY:
+        warn(
+            f"the terrain moves the spectra by up to {np.max(wander):.0%} of their width within {block} pixels, which "
+            "one filter cannot follow, so targets on changing slopes lose sharpness; focus on a smoother DEM"
+        )
     return block, widest
 
 

@@ -15,13 +15,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosar_cli.geometry.grid import require_same_grid
+from geosar_cli.geometry.frames import on_overlap
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.insar._interpolation import interpolate, taps_for
 from geosar_cli.insar._offsets import Reader, coarse_offset, measure_offsets
 from geosar_cli.insar.band import warn_if_aliased
 from geosar_cli.insar.interfere import require_partners
 from geosar_cli.insar.offset_fit import OffsetFit, fit_offsets
+from geosar_cli.runtime.ranges import require_count
 from geosar_cli.runtime.tiles import (
     Array,
     Lazy,
@@ -38,14 +39,18 @@ from geosar_cli.runtime.tiles import (
 
 Ramp = Callable[[Array, Array], Array]
 
+_SMALLEST_PATCH = 16  # pixels
+
 
 def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int | None = None) -> tuple[Slc, OffsetFit]:
     """Resample the secondary onto the reference's pixels, by offsets from the correlation of their amplitudes.
 
     Parameters
     ----------
-    reference, secondary : images on one grid. Those without georeferencing may differ in size
-    patch : side of the patches that are matched, in pixels; larger ones bear less coherence, and follow less relief
+    reference, secondary : images on one grid; frames that differ by whole pixels are cut to their overlap. Those
+        without georeferencing may differ in size
+    patch : side of the patches that are matched, 16 pixels or more; larger ones bear less coherence, and follow
+        less relief
     degree : 0, 1 or 2, of the polynomial through the offsets. By default it is the simplest model that explains
         them, which may also follow the terrain
 
@@ -54,11 +59,14 @@ def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int |
     The resampled secondary, computed as it is read and NaN where it has no data, and the offsets that were
     found. The image's `notes` gain their `offset_centre` and `offset_scatter`, in rows and columns.
     """
+    require_count("patch", patch, _SMALLEST_PATCH)
+    if degree is not None:
+        require_count("degree", degree, 0, 2)
+    if reference.grid.crs or secondary.grid.crs:
+        reference, secondary = on_overlap([reference, secondary], "bring both onto one grid first")
     if reference.aperture and secondary.aperture:
         require_partners(reference, secondary)
         warn_if_aliased(secondary, "resampling loses coherence")
-    elif reference.grid.crs or secondary.grid.crs:
-        require_same_grid(reference.grid, secondary.grid, "bring both onto one grid first")
     shape = reference.grid.shape
     middle = central(shape, 1024)
     coarse = coarse_offset(reference.values[middle], padded(secondary.values, middle))

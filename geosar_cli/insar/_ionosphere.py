@@ -22,15 +22,17 @@ from scipy import ndimage
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import LIGHT_SPEED
+from geosar_cli.geometry.frames import on_overlap
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.geometry.windows import taper
 from geosar_cli.insar import band
 from geosar_cli.insar._local_fit import best_local_fit, local_fit
 from geosar_cli.insar.datum import component_sizes, trusted_phase
-from geosar_cli.insar.interfere import require_partners
+from geosar_cli.insar.interfere import SAME_GRID, require_partners
 from geosar_cli.insar.products import Screen, Unwrapped
 from geosar_cli.insar.smoothing import FWHM_IN_SIGMAS, block_sum
 from geosar_cli.runtime.messages import progress
+from geosar_cli.runtime.ranges import require_within
 from geosar_cli.runtime.tiles import Array, Lazy, Shape, Window, central, inside, padded, widened, windows
 
 _MOST_CELLS = 160  # along the lattice on which the screen is estimated, which bounds the fit's time
@@ -59,6 +61,8 @@ def correct_ionosphere(
     `unwrapped` less the screen, and NaN far from where that could be measured. Its `ionosphere` holds the screen
     and its sigma, in radians, and the width that was used. The screen's constant part is arbitrary.
     """
+    require_within("smooth", smooth or 0, 0)
+    reference, secondary = on_overlap([reference, secondary], SAME_GRID)
     require_partners(reference, secondary)
     pair = unwrapped.require_pair()
     for image, aperture in ((reference, pair.reference), (secondary, pair.secondary)):

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.frames import on_overlap
 from geosar_cli.geometry.grid import Grid, require_same_grid
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.insar import smoothing
@@ -21,6 +22,7 @@ from geosar_cli.insar.band import keep_common_band
 from geosar_cli.insar.products import Interferogram, Pair
 from geosar_cli.insar.smoothing import Sigmas, block_sum, blur
 from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.ranges import require_count, require_within
 from geosar_cli.runtime.tiles import (
     Array,
     Shape,
@@ -34,6 +36,8 @@ from geosar_cli.runtime.tiles import (
     widened,
     windows,
 )
+
+SAME_GRID = "focus the second with --grid set to the first"
 
 _FEWEST_PIXELS = 9  # behind a coherence; pure noise gives 1 from one independent pixel, and 0.3 from nine
 _SAME_CARRIER = 1e-3  # Hz; so much turns the phase by 1.5 mrad over the echo's quarter of a second
@@ -51,7 +55,8 @@ def form_interferogram(
 
     Parameters
     ----------
-    reference, secondary : images on one grid, focused on one surface with one carrier
+    reference, secondary : images on one grid, focused on one surface with one carrier. Frames that differ by whole
+        pixels are cut to their overlap
     looks : pixels that are averaged into one: a side, or (rows, columns); 1 or more
     smooth : full width at half maximum of a further Gaussian average that follows the fringes, in metres, or in
         input pixels for images without georeferencing; 0 for none
@@ -64,8 +69,12 @@ def form_interferogram(
     Its phase is positive where the secondary's range is longer. Its `looks` counts independent samples, not pixels.
     From a curved track it has `leakage` too.
     """
-    require_partners(reference, secondary)
     block = (looks, looks) if isinstance(looks, int) else looks
+    for side in block:
+        require_count("looks", side, 1)
+    require_within("smooth", smooth or 0, 0)
+    reference, secondary = on_overlap([reference, secondary], SAME_GRID)
+    require_partners(reference, secondary)
     grid = reference.grid.coarsened(block)
     if not min(grid.shape):
         raise GeosarError(f"{block[0]} × {block[1]} looks exceed the image of {reference.grid}")
@@ -129,7 +138,7 @@ def form_interferogram(
 
 def require_partners(reference: Slc, secondary: Slc) -> None:
     """Refuse images whose product would not be an interferogram."""
-    require_same_grid(reference.grid, secondary.grid, "focus the second with --grid set to the first")
+    require_same_grid(reference.grid, secondary.grid, SAME_GRID)
     if reference.aperture is None or secondary.aperture is None:
         return
     carriers = reference.aperture.carrier_frequency, secondary.aperture.carrier_frequency
