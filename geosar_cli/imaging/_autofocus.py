@@ -10,6 +10,9 @@ is judged by focusing the image I again, and measuring its intensity-squared sha
 2. The blocks: one whose bright points are still blurred gets a φ of its own, kept if its Σ|I|⁴ rises clearly.
 3. A block that has lost much of the Σ|I|⁴ that it began with is left uncorrected.
 
+A block's Σ|I|⁴ also counts the smear of its neighbours' targets. So it leaves the scene's phase, in step 2 or 3, only
+for the sake of a target of its own (`_ownership`).
+
 A small residual phase of σ radians RMS costs a peak the share σ² of its power. The thresholds are empirical.
 """
 
@@ -25,6 +28,7 @@ from geosar_cli.geometry.raster import Raster
 from geosar_cli.imaging._azimuth_signals import azimuth_signals, shift_basis
 from geosar_cli.imaging._bright_points import POINTS_PER_BLOCK, Survey, brightest, survey_image
 from geosar_cli.imaging._correction import Correction
+from geosar_cli.imaging._ownership import has_own_target
 from geosar_cli.imaging._phase_error import estimate_phase_error, is_blurred
 from geosar_cli.imaging.profiles import Profiles
 from geosar_cli.runtime.capacity import parallel
@@ -68,6 +72,10 @@ def estimate_correction(echoes: Echoes, profiles: Profiles, surface: Raster, blo
     correction, squares = _correct_blocks(estimator, refocus, scene, found)
 
     worse = squares < first.sums[1] / _MOST_LOSS
+    for block in np.flatnonzero(worse).tolist():
+        # A target that accounts for the loss has fallen by the root of it.
+        least = max(_speckle(scene, found, block), _MOST_LOSS**0.5 * found.power[found.block == block].max(initial=0))
+        worse[block] = has_own_target(profiles, -scene.phases[scene.chosen.max()], first, block, found, least)
     gain = np.where(worse, first.sums[1], squares).sum() / first.sums[1].sum()
     return replace(correction, chosen=np.where(worse.reshape(counts), 0, correction.chosen), gain=float(gain))
 
@@ -97,12 +105,23 @@ def _correct_blocks(
     squares = found.sums[1]
     if (trial := estimator.for_blocks(scene, found)) is scene:
         return scene, squares
-    power, own = refocus(trial).sums
+    again = refocus(trial)
+    power, own = again.sums
     # A phase that only draws a neighbour's power into the block has not sharpened it.
     drawn = np.maximum(power / (found.sums[0] + 1e-300), 1) ** 2
     better = (trial.chosen != scene.chosen).ravel() & (own > _BLOCK_GAIN * drawn * squares)
+    for block in np.flatnonzero(better).tolist():
+        solution = trial.chosen.flat[block]
+        change = trial.phases[solution] - scene.phases[scene.chosen.max()]
+        profiles = trial.applied(estimator.profiles, solution)
+        better[block] = has_own_target(profiles, change, again, block, found, _speckle(scene, found, block))
     chosen = np.where(better.reshape(scene.chosen.shape), trial.chosen, scene.chosen)
     return replace(trial, chosen=chosen), np.where(better, own, squares)
+
+
+def _speckle(correction: Correction, found: Survey, block: int) -> float:
+    """A power that the speckle of a block does not reach."""
+    return float(_LEAST_CONTRAST * found.sums[0, block] * correction.chosen.size / math.prod(correction.shape))
 
 
 @dataclass(frozen=True)
@@ -122,11 +141,9 @@ class _Estimator:
 
     def for_blocks(self, old: Correction, found: Survey) -> Correction:
         """A phase of its own for each block that has a bright point still out of focus; `old` itself if none has."""
-        solution, pixels = old.chosen.max(), math.prod(old.shape) / old.chosen.size
+        solution = old.chosen.max()
         groups = [brightest(found, np.flatnonzero(found.block == block)) for block in np.unique(found.block)]
-        groups = [
-            own for own in groups if found.power[own[0]] > _LEAST_CONTRAST * found.sums[0, found.block[own[0]]] / pixels
-        ]
+        groups = [own for own in groups if found.power[own[0]] > _speckle(old, found, found.block[own[0]])]
         if old.chosen.size == 1 or not groups:
             return old
         signals = azimuth_signals(old.applied(self.profiles, solution), found.points[np.concatenate(groups)])
