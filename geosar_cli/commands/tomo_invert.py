@@ -79,8 +79,10 @@ def tomo_invert(
     output.write(write_points, points)
     if not len(points):
         return "no scatterer stands out from the noise"
+    fixed = options["heights"] and options["heights"][0] == options["heights"][1]
+    shared = f"{np.mean(points.scatterers > 1):.0%} " + ("sharing a pixel" if fixed else "in layover")
     return (
-        f"{len(points)} points from {len(stack)} passes, {np.mean(points.scatterers > 1):.0%} in layover; "
+        f"{len(points)} points from {len(stack)} passes, {shared}; "
         "median sigmas "
         f"{np.median(points.height_sigma_m):.2g} m and {np.median(points.velocity_sigma_mm_per_year):.2g} mm a year"
     )

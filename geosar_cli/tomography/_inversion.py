@@ -16,14 +16,16 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place
-from geosar_cli.geometry.grid import require_same_grid
+from geosar_cli.geometry.frames import on_overlap
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.runtime.capacity import memory_budget, thread_count
 from geosar_cli.runtime.messages import progress, warn
+from geosar_cli.runtime.ranges import require_count, require_positive
 from geosar_cli.runtime.tiles import Array, Window, central, extent, widened, windows
 from geosar_cli.runtime.workers import each
 from geosar_cli.tomography._calibration import pass_phases
 from geosar_cli.tomography._geometry import Sight, samples_of
+from geosar_cli.tomography._limits import Limits, limits_of, warn_of_search
 from geosar_cli.tomography._pursuit import Fit, Pursuit
 from geosar_cli.tomography._weighting import covariances, reweighted
 from geosar_cli.tomography.cloud import Points, neighbourhoods, placed, summits
@@ -32,11 +34,7 @@ _FEWEST_PASSES = 5  # what `Pursuit.fit` allows one scatterer: three, and two fo
 _TILE = 128  # pixels a side that share one geometry; fixed, so that the budget changes no result
 _TALLEST = 1000.0  # m, the most height that is searched by default; more than any building's
 
-# Empirical limits, from which a warning is given.
-_COUPLED = 0.9  # correlation γ of baseline with time; the sigmas grow as 1/√(1 − γ²), here 2.3 times (equation 25)
-_AMBIGUOUS = 0.75  # a sidelobe's amplitude over the peak's, −2.5 dB
-_MAIN_LOBE = 4  # rad², the squared distance at which sidelobes begin: about a Rayleigh cell
-_LACKING = 0.2  # share of the scene's middle without data in one image
+_LACKING = 0.2  # share of the scene's middle without data in one image, from which a warning is given
 
 
 def invert_stack(
@@ -57,7 +55,7 @@ def invert_stack(
     Parameters
     ----------
     images : five or more, each of one pass with its track, focused at one carrier on one grid and surface. A pixel
-        needs data in them all
+        needs data in them all, and frames that differ by whole pixels are cut to their overlap
     heights : the least and greatest to search, m above that surface; by default from −1/4 to 3/4 of the unambiguous
         span, or of 1000 m if that is less
     velocities_mm_per_year : the least and greatest to search, toward the satellite. Equal ends fix the velocity, as
@@ -74,20 +72,33 @@ def invert_stack(
 
     Returns
     -------
-    The points at their true places, with heights above the ellipsoid, velocities, amplitudes and their sigmas.
+    The points at their true places, with heights above the ellipsoid, velocities, amplitudes and their sigmas. If the
+    passes cannot tell height, or velocity, or one from the other, that one is held at zero or as near as the search
+    allows, with a warning, and the sigmas count the span that was to be searched.
     """
     if method not in ("omp", "beamforming"):
         raise GeosarError(f"the method {method!r} is not omp or beamforming")
+    require_count("max_scatterers", max_scatterers, 1)
+    require_positive("false_alarm", false_alarm, below=1)
+    require_positive("decorrelation_days", decorrelation_days)
+    for name, ends in (("heights", heights), ("velocities_mm_per_year", velocities_mm_per_year)):
+        if ends is not None and not (np.isfinite(ends).all() and ends[0] <= ends[1]):
+            raise GeosarError(f"{name} must be two finite numbers, the smaller first")
+    if len(images) < _FEWEST_PASSES:
+        raise GeosarError(f"tomography needs at least {_FEWEST_PASSES} images, and there are {len(images)}")
+    names = [f"image {number}" for number in range(1, len(images) + 1)]
+    images = on_overlap(images, "focus it with --grid set to the first", names)
     _require_stack(images)
     shape = images[0].grid.shape
     sight = Sight.of(images, central(shape, _TILE))
     span = min(sight.unambiguous[0], _TALLEST)
     box = np.array([heights or (-span / 4, 0.75 * span), np.divide(velocities_mm_per_year, 1e3)])
-    pursuit = Pursuit(sight.rates, box)
-    _warn_of_limits(sight, pursuit)
+    limits = limits_of(sight, box)
+    pursuit, most = Pursuit(sight.rates, limits.box), max_scatterers if limits.layover else 1
+    warn_of_search(sight, pursuit)
     errors = pass_phases(images, pursuit, reference) if calibrate or reference else np.zeros(len(images))
     job = _Job(
-        images, box, np.exp(-1j * errors), max_scatterers, method == "omp", false_alarm, every_pixel, decorrelation_days
+        images, limits, np.exp(-1j * errors), most, method == "omp", false_alarm, every_pixel, decorrelation_days
     )
     parts = windows(shape, (_TILE, _TILE))
     together = max(1, min(thread_count(), memory_budget() // (200 * len(images) * _TILE**2)))
@@ -98,7 +109,7 @@ def invert_stack(
 @dataclass(frozen=True)
 class _Job:
     images: Sequence[Slc]
-    box: Array
+    limits: Limits
     correction: Array
     most: int
     joint: bool
@@ -108,7 +119,7 @@ class _Job:
 
     def invert(self, window: Window) -> Points:
         sight, wide = Sight.of(self.images, window, self.decorrelation_days), widened(window, 1)
-        pursuit, ground = Pursuit(sight.rates, self.box), self.images[0].points_around(wide)
+        pursuit, ground = Pursuit(sight.rates, self.limits.box), self.images[0].points_around(wide)
         samples = samples_of(self.images, wide) * self.correction.astype(np.complex64)
         own = samples[1:-1, 1:-1].reshape(-1, len(self.images))
         fit = pursuit.fit(own, self.most, self.false_alarm, joint=self.joint)
@@ -124,6 +135,7 @@ class _Job:
         passes, amplitude = len(self.images), abs(fit.amplitude[pixel, which])
         noise = fit.residual[pixel] / (passes - 2 * fit.count[pixel])
         theta, covariance = _estimates(pursuit, sight, own, fit, pixel, which, noise)
+        covariance += self.limits.unknown
         scatter = breadth * (noise / (2 * passes * amplitude**2))[:, None, None] + self.every_pixel * np.eye(2) / 12
         steps = (
             np.stack(
@@ -165,14 +177,12 @@ def _estimates(
 
 
 def _require_stack(images: Sequence[Slc]) -> None:
-    if len(images) < _FEWEST_PASSES:
-        raise GeosarError(f"tomography needs at least {_FEWEST_PASSES} images, and there are {len(images)}")
     first, middle, times = images[0], central(images[0].grid.shape, 64), set()
-    known = np.any([np.isfinite(image.values[middle]) for image in images if image.grid.shape == first.grid.shape], 0)
+    contents: dict[bytes, int] = {}
+    known = np.any([np.isfinite(image.values[middle]) for image in images], 0)
     for number, image in enumerate(images, 1):
         if not (image.aperture and first.aperture) or image.height is None or first.height is None or image.partners:
             raise GeosarError(f"image {number} is not one pass with its track; it must come from `geosar focus`")
-        require_same_grid(first.grid, image.grid, f"focus image {number} with --grid set to the first")
         if abs(image.aperture.wavelength / first.aperture.wavelength - 1) > 1e-9:
             raise GeosarError(f"image {number} has another carrier than the first")
         if not np.allclose(image.height[middle], first.height[middle], rtol=0, atol=1e-3, equal_nan=True):
@@ -184,28 +194,6 @@ def _require_stack(images: Sequence[Slc]) -> None:
         if (time := image.aperture.time.isoformat(0)) in times:
             raise GeosarError(f"image {number} is the pass of {time} again; name each pass once")
         times.add(time)
-
-
-def _warn_of_limits(sight: Sight, pursuit: Pursuit) -> None:
-    if sight.coupling > _COUPLED and pursuit.lengths.all():
-        warn(
-            f"baseline and time are coupled by {sight.coupling:.2f}, so height is hard to tell from motion; "
-            "`geosar tomo-select` chooses better passes"
-        )
-    if (cells := sight.smear * abs(pursuit.box[0]).max()) > 1:
-        warn(
-            f"at the ends of --heights a point spreads over {cells:.2g} range cells among the passes, and may be missed"
-        )
-    # The beam of a scatterer in each of two corners, beyond the ridge of its main lobe.
-    for corner in ([pursuit.box[0, 0], end] for end in pursuit.box[1]):
-        apart = pursuit.nodes - corner
-        beam = abs(pursuit.steering(apart).mean(axis=1)) * (
-            np.sum(apart @ pursuit.covariance * apart, axis=1) > _MAIN_LOBE
-        )
-        if beam.max() > _AMBIGUOUS:
-            height, velocity = abs(apart[beam.argmax()])
-            warn(
-                f"the search is ambiguous: points {height:.3g} m and {1e3 * velocity:.3g} mm a year apart look "
-                f"{beam.max():.0%} alike; narrow --heights or --velocities"
-            )
-            return
+        values = np.nan_to_num(image.values[middle])
+        if values.any() and (earlier := contents.setdefault(values.tobytes(), number)) != number:
+            raise GeosarError(f"image {number} has the pixels of image {earlier} again; name each pass once")
