@@ -11,6 +11,7 @@ The image's entropy is −Σ p·ln p over its pixels, with p = |I|²/Σ|I|²; a 
 """
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,16 +22,18 @@ from geosar_cli.geometry.earth import Place, local_axes, to_geodetic
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.imaging._mosaic import Mosaic
 from geosar_cli.imaging._response import Lobes, Response
+from geosar_cli.imaging._target import around, contrast, main_lobe
 from geosar_cli.insar.band import frequencies
 from geosar_cli.insar.smoothing import blur
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Shape, Window, overlap, padded, whole, widened, windows_of
+from geosar_cli.runtime.tiles import Array, Shape, overlap, padded, whole, windows_of
 
 _NULLS = 10  # resolution cells of one pass over which sidelobes are followed; a sinc has 1 % of its energy beyond
 _FEWEST_NULLS = 1.5  # which just reach the first sidelobe's peak
 _SEARCH = 8  # pixels around a given place; more forgive a rough place, but may find a brighter neighbour
 _WIDEST_PATCH = 160  # pixels either side, which bounds the time
 _ALIASED = 0.52  # cycles a pixel: the Nyquist frequency, with a little slack
+_LEAST_CONTRAST = 20  # of a peak's power over the clutter's mean, which a pixel of speckle passes with the chance e⁻²⁰
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,22 @@ class Quality:
     theory : the `Lobes.figures` of the predicted response; empty for an image without geometry
     lobes : the measured response, finely sampled
     expected : the predicted one, on the same axes; None for an image without geometry
+    length_unit : "m"; or "pixel" for an image without georeferencing, whatever the figures' names say
     """
 
     figures: dict[str, float]
     theory: dict[str, float]
     lobes: Lobes
     expected: Lobes | None
+    length_unit: str = "m"
+
+    def labelled(self) -> dict[str, float]:
+        """The figures under names that are true. Lengths in pixels end in `_px`, and those in metres are then NaN."""
+        if self.length_unit == "m":
+            return self.figures
+        metric = [name for name in self.figures if name.endswith(("_m", "_m2"))]
+        in_pixels = {re.sub(r"_m(2?)$", r"_px\1", name): self.figures[name] for name in metric}
+        return self.figures | dict.fromkeys(metric, math.nan) | in_pixels
 
 
 def measure_quality(image: Slc, at: Place | None = None) -> Quality:
@@ -61,22 +74,26 @@ def measure_quality(image: Slc, at: Place | None = None) -> Quality:
 
     Parameters
     ----------
-    image : with a target well above its surroundings. Without georeferencing, a metre is a pixel
-    at : take the brightest pixel within 8 of this place, whose height is not used; by default the brightest of all
+    image : with a target well above its surroundings. Without georeferencing, lengths are in pixels
+    at : take the brightest pixel within 8 of this place, whose height is not used; by default the brightest of all.
+        If that is a sidelobe, its target is measured, with a warning
 
     Returns
     -------
-    The measured `figures`, and the `theory` to compare them with.
+    The measured `figures`, and the `theory` to compare them with. A warning says if the peak may be speckle, or has
+    a brighter one among its sidelobes.
     """
     pixel, entropy = _survey(image)
-    if at:
-        pixel = _brightest_near(image, at)
-    height = 0.0 if image.height is None else image.height[pixel[0] : pixel[0] + 1, pixel[1] : pixel[1] + 1].item()
-    point, steps, surface = _frame(image, pixel, height)
+    return _measure(image, _target_near(image, at) if at else pixel, entropy)
+
+
+def _measure(image: Slc, pixel: Shape, entropy: float) -> Quality:
+    point, steps, surface = _frame(image, pixel, _height(image, pixel))
     theory, nulls = _theory(image, point, surface) if image.aperture else (None, 2 * steps[::-1])
+    cells = nulls @ np.linalg.inv(steps)
 
     # As many nulls as the image has room for, within a patch half as wide again.
-    need = abs(nulls @ np.linalg.inv(steps)).sum(axis=0)
+    need = abs(cells).sum(axis=0)
     room = [min(index, size - 1 - index, _WIDEST_PATCH) for index, size in zip(pixel, image.grid.shape, strict=True)]
     count = min(_NULLS, *(np.divide(room, need) * 0.9))
     if count < _FEWEST_NULLS:
@@ -100,9 +117,18 @@ def measure_quality(image: Slc, at: Place | None = None) -> Quality:
     figures |= (
         {"peak_amplitude": amplitude, "peak_db": 20 * math.log10(amplitude)} | lobes.figures() | {"entropy": entropy}
     )
-    return Quality(
-        {name: float(value) for name, value in figures.items()}, expected.figures() if expected else {}, lobes, expected
-    )
+    if (ratio := contrast(image.values, pixel, cells)) < _LEAST_CONTRAST and count >= _NULLS / 2:
+        warn(
+            f"the peak is only {10 * math.log10(ratio):.1f} dB above its surroundings, as speckle can be, so the "
+            "figures are not those of a point target"
+        )
+    elif figures["pslr_db"] > 0:
+        warn(
+            f"a peak within {count:.0f} cells is {figures['pslr_db']:.1f} dB brighter, so this may be its sidelobe; "
+            "if not, the PSLR and the ISLR count that neighbour"
+        )
+    figures = {name: float(value) for name, value in figures.items()}
+    return Quality(figures, expected.figures() if expected else {}, lobes, expected, "m" if image.grid.crs else "pixel")
 
 
 def measure_stack(images: list[Slc], at: Place | None = None) -> Quality:
@@ -115,16 +141,18 @@ def measure_stack(images: list[Slc], at: Place | None = None) -> Quality:
     images : from `focus_stack`, in order of height
     at : as for `measure_quality`
     """
-    peaks = []
-    for image in images:
-        pixel = _brightest_near(image, at) if at else _survey(image)[0]
-        room = [min(index, size - 1 - index, 16) for index, size in zip(pixel, image.grid.shape, strict=True)]
-        response = _measured(image, pixel, room, np.eye(2))
-        peaks.append(abs(response.at(response.peak_near(np.zeros(2), np.eye(2)))))
-    best = int(np.argmax(peaks))
-    quality = measure_quality(images[best], at)
+
+    def amplitudes(pixels: list[Shape]) -> list[float]:
+        return [_amplitude(image, pixel) for image, pixel in zip(images, pixels, strict=True)]
+
+    pixels = [_brightest_near(image, at) if at else _survey(image)[0] for image in images]
+    best = int(np.argmax(peaks := amplitudes(pixels)))
+    if at and (target := _target_near(images[best], at)) != pixels[best]:
+        pixels = [_brightest_around(image, target) or target for image in images]
+        best = int(np.argmax(peaks := amplitudes(pixels)))
+    quality = _measure(images[best], pixels[best], _survey(images[best])[1])
     if 0 < best < len(images) - 1:
-        heights = [image.height[0:1, 0:1].item() for image in images[best - 1 : best + 2] if image.height is not None]
+        heights = [_height(image, pixels[best]) for image in images[best - 1 : best + 2]]
         curvature, slope, _ = np.polyfit(np.subtract(heights, heights[1]), peaks[best - 1 : best + 2], 2)
         quality.figures["height_m"] -= float(slope / (2 * curvature))
     elif len(images) > 1:
@@ -154,20 +182,47 @@ def _survey(image: Slc) -> tuple[Shape, float]:
     return best[1], math.log(total) - weighted / total
 
 
+def _target_near(image: Slc, place: Place) -> Shape:
+    pixel = _brightest_near(image, place)
+    point, steps, surface = _frame(image, pixel, _height(image, pixel))
+    nulls = _theory(image, point, surface)[1] if image.aperture else 2 * steps[::-1]
+    target, sidelobe = main_lobe(image.values, pixel, nulls @ np.linalg.inv(steps))
+    if sidelobe:
+        latitude, longitude = image.grid.geodetic(*target)
+        distance = np.linalg.norm(np.subtract(target, pixel) @ steps)
+        warn(
+            f"the brightest pixel near {place} is no peak of its own, so the target at {latitude:.6f}, "
+            f"{longitude:.6f} is measured, {distance:.0f} m from that sidelobe"
+        )
+    return target
+
+
 def _brightest_near(image: Slc, place: Place) -> Shape:
     row, column = image.grid.locate(place.latitude_deg, place.longitude_deg)
-    if image.grid.contains(row, column):
-        window = overlap(
-            _around((round(float(row)), round(float(column))), (_SEARCH, _SEARCH)), whole(image.grid.shape)
-        )
-        if (power := np.nan_to_num(abs(image.values[window]))).any():
-            down, across = np.unravel_index(np.argmax(power), power.shape)
-            return int(down) + window[0].start, int(across) + window[1].start
+    if image.grid.contains(row, column) and (
+        pixel := _brightest_around(image, (round(float(row)), round(float(column))))
+    ):
+        return pixel
     raise GeosarError(f"the image has no data at {place}; latitude comes first")
 
 
-def _around(pixel: Shape, reach: Shape | list[int]) -> Window:
-    return widened((slice(pixel[0], pixel[0] + 1), slice(pixel[1], pixel[1] + 1)), (reach[0], reach[1]))
+def _brightest_around(image: Slc, pixel: Shape) -> Shape | None:
+    window = overlap(around(pixel, (_SEARCH, _SEARCH)), whole(image.grid.shape))
+    if not (power := np.nan_to_num(abs(image.values[window]))).any():
+        return None
+    down, across = np.unravel_index(np.argmax(power), power.shape)
+    return int(down) + window[0].start, int(across) + window[1].start
+
+
+def _amplitude(image: Slc, pixel: Shape) -> float:
+    """Of the peak within a pixel of `pixel`."""
+    room = [min(index, size - 1 - index, 16) for index, size in zip(pixel, image.grid.shape, strict=True)]
+    response = _measured(image, pixel, room, np.eye(2))
+    return float(abs(response.at(response.peak_near(np.zeros(2), np.eye(2)))))
+
+
+def _height(image: Slc, pixel: Shape) -> float:
+    return 0.0 if image.height is None else image.height[around(pixel, (0, 0))].item()
 
 
 def _frame(image: Slc, pixel: Shape, height: float) -> tuple[Array, Array, Array]:
@@ -178,7 +233,7 @@ def _frame(image: Slc, pixel: Shape, height: float) -> tuple[Array, Array, Array
     local = local_axes(point)
     steps = axes @ local[:2].T
     if image.height is not None:
-        near = padded(image.height, _around(pixel, (2, 2)))
+        near = padded(image.height, around(pixel, (2, 2)))
         axes += np.outer(np.nan_to_num([near[4, 2] - near[0, 2], near[2, 4] - near[2, 0]]) / 4, local[2])
     return point, steps, np.linalg.solve(steps, axes)
 
@@ -200,7 +255,7 @@ def _theory(image: Slc, point: Array, surface: Array) -> tuple[Response, Array]:
 
 def _measured(image: Slc, pixel: Shape, reach: list[int], steps: Array) -> Response:
     """The response of the patch within `reach` of `pixel`. `steps` (2, 2) are a row's and a column's, in metres."""
-    window = _around(pixel, reach)
+    window = around(pixel, reach)
     values = np.nan_to_num(image.values[window] * image.carrier(window).conj())
     spectrum = np.fft.fft2(np.fft.ifftshift(values)) / values.size
     cycles = frequencies(values.shape)

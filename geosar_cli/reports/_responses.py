@@ -11,8 +11,11 @@ from geosar_cli.runtime.tiles import Array
 Cuts = Callable[[Array], tuple[Array, Array]]
 
 
-def response_panels(values: Array, axes_m: Array, measured: Cuts, expected: Cuts | None) -> dict[str, Panel]:
+def response_panels(
+    values: Array, axes_m: Array, measured: Cuts, expected: Cuts | None, unit: str = "m"
+) -> dict[str, Panel]:
     """`values` lie on a lattice out to ± the rows of `axes_m`; the cuts give power and distance along directions."""
+    across, up, unit = ("east", "north", unit) if unit == "m" else ("right", "up", "pixels")
 
     def picture(axes: Axes) -> None:
         steps = np.linspace(-1, 1, len(values))
@@ -33,8 +36,8 @@ def response_panels(values: Array, axes_m: Array, measured: Cuts, expected: Cuts
             aspect=1,
             xlim=(-reach, reach),
             ylim=(-reach, reach),
-            xlabel="east (m)",
-            ylabel="north (m)",
+            xlabel=f"{across} ({unit})",
+            ylabel=f"{up} ({unit})",
             facecolor="black",
         )
 
@@ -51,7 +54,7 @@ def response_panels(values: Array, axes_m: Array, measured: Cuts, expected: Cuts
                         label=name,
                     )
             axes.set_ylim(-50, 1)
-            label_axes(axes, "distance from the peak (m)", "power (dB)")
+            label_axes(axes, f"distance from the peak ({unit})", "power (dB)")
 
         return draw
 

@@ -113,7 +113,8 @@ def series_panels(found: Map) -> dict[str, Panel]:
 
 def quality_panels(quality: "Quality") -> dict[str, Panel]:
     lobes = quality.lobes
-    return response_panels(lobes.values, lobes.axes, lobes.cuts, quality.expected.cuts if quality.expected else None)
+    expected = quality.expected.cuts if quality.expected else None
+    return response_panels(lobes.values, lobes.axes, lobes.cuts, expected, quality.length_unit)
 
 
 def column_panels(path: Path, x: str, ys: Sequence[str], by: str | None) -> dict[str, Panel]:

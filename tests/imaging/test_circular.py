@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from geosar_cli.importers import read_slc
 from geosar_cli.insar import form_interferogram, unwrap
 from geosar_cli.mission import Mission, read_scene
 from geosar_cli.orbit import propagate
+from geosar_cli.runtime.messages import gathered
 from geosar_cli.simulation import Ionosphere, OrbitError, Scene, Targets, shapes
 from geosar_cli.simulation.truth import true_state
 from tests import support
@@ -143,7 +145,9 @@ def test_autofocus_repays_a_radial_error(error, claim):
     spoilt = [replace(true, track=harmonics(error, seed, 0, 1).believed(circle(), true.track)) for seed in range(6)]
 
     def loss(echoes, autofocus):
-        return abs(peaks(loaded(focus(echoes, surface, autofocus=autofocus)), scene.targets) - ideal).max()
+        image = loaded(focus(echoes, surface, autofocus=autofocus))
+        with nullcontext() if autofocus else gathered():  # a smeared target is rightly doubted
+            return abs(peaks(image, scene.targets) - ideal).max()
 
     claim(
         f"Worst peak after autofocus of {error} mm of radial error, from the error-free one",
