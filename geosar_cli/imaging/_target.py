@@ -37,7 +37,7 @@ def main_lobe(values: Sliceable, pixel: Shape, cells: Array) -> tuple[Shape, boo
 
 def contrast(values: Sliceable, pixel: Shape, cells: Array) -> float:
     """A pixel's power over the mean of the speckle around it, which is the median over ln 2."""
-    down, across = (_SURROUNDINGS * each for each in _stride(cells))
+    down, across = (min(_SURROUNDINGS * each, _LONGEST_STRIDE) for each in _stride(cells))
     power = _power(values, pixel, (down, across))
     return float(power[down, across] / np.median(power[power > 0]) * math.log(2))
 

@@ -12,7 +12,7 @@ The image's entropy is −Σ p·ln p over its pixels, with p = |I|²/Σ|I|²; a 
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from geosar_cli.imaging._target import around, contrast, main_lobe
 from geosar_cli.insar.band import frequencies
 from geosar_cli.insar.smoothing import blur
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Shape, overlap, padded, whole, windows_of
+from geosar_cli.runtime.tiles import Array, Lazy, Shape, Sliceable, Window, inside, overlap, padded, whole, windows_of
 
 _NULLS = 10  # resolution cells of one pass over which sidelobes are followed; a sinc has 1 % of its energy beyond
 _FEWEST_NULLS = 1.5  # which just reach the first sidelobe's peak
@@ -84,7 +84,25 @@ def measure_quality(image: Slc, at: Place | None = None) -> Quality:
     a brighter one among its sidelobes.
     """
     pixel, entropy = _survey(image)
+    if at:
+        pixel = _brightest_near(image, at)
+    image = _held_around(image, pixel)
     return _measure(image, _target_near(image, at) if at else pixel, entropy)
+
+
+def _held_around(image: Slc, pixel: Shape) -> Slc:
+    """The image with a pixel's surroundings in memory. They are read many times, and a lazy image is computed anew."""
+    near = overlap(around(pixel, (_WIDEST_PATCH + _SEARCH,) * 2), whole(image.grid.shape))
+
+    def held(layer: Sliceable) -> Lazy:
+        values = layer[near]
+
+        def fetch(window: Window) -> Array:
+            return np.array(values[inside(window, near)] if overlap(window, near) == window else layer[window])
+
+        return Lazy(image.grid.shape, layer.dtype, fetch)
+
+    return replace(image, values=held(image.values), height=None if image.height is None else held(image.height))
 
 
 def _measure(image: Slc, pixel: Shape, entropy: float) -> Quality:
