@@ -12,7 +12,7 @@ counts. The troposphere is not in σ.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from geosar_cli.deformation.look import LAYERS, Look
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place, norm
 from geosar_cli.geometry.grid import Grid, smooth_field
+from geosar_cli.geometry.layover import Relief
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.insar.datum import main_component, read_at, trusted_phase
 from geosar_cli.insar.products import Unwrapped, phase_sigma
@@ -115,7 +116,11 @@ def measure_displacement(
 
     layers = tiled(grid.shape, square_tile(grid.shape, 256, 1024), compute, **dict.fromkeys(LAYERS, np.float32))
     motion, sigma, east, north, up = layers.values()
-    return Look(grid, motion, sigma, east, north, up, datum=datum)
+    look = Look(grid, motion, sigma, east, north, up, datum=datum)
+    if not (pair := unwrapped.pair):
+        return look
+    layover, shadow = Relief(grid, pair.height, pair.reference).layers(motion.tile)
+    return replace(look, layover=layover, shadow=shadow)
 
 
 def sight_of(unwrapped: Unwrapped, window: Window) -> Array:

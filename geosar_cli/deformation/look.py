@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.grid import Grid
+from geosar_cli.geometry.layover import flag_bands
 from geosar_cli.insar.products import sight_bands
 from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.tiles import Sliceable
@@ -28,6 +29,7 @@ class Look:
     east, north, up : (row, column) the unit vector from the ground to the satellite
     units : "m", or "m year-1" for a velocity
     datum : in words, what fixed the zero
+    layover, shadow : (row, column) 1 where the ground is so, and its value means little; None where not known
     """
 
     grid: Grid
@@ -38,6 +40,8 @@ class Look:
     up: Sliceable
     units: str = DISPLACEMENT
     datum: str = ""
+    layover: Sliceable | None = None
+    shadow: Sliceable | None = None
 
     @property
     def layers(self) -> dict[str, Sliceable]:
@@ -77,10 +81,14 @@ class Motion3d:
 
 
 def look_bands(look: Look) -> dict[str, Band]:
-    return {
-        "displacement": Band(look.displacement, look.units, "motion toward the satellite"),
-        "sigma": Band(look.sigma, look.units, "standard deviation of that motion"),
-    } | sight_bands(look.east, look.north, look.up)
+    return (
+        {
+            "displacement": Band(look.displacement, look.units, "motion toward the satellite"),
+            "sigma": Band(look.sigma, look.units, "standard deviation of that motion"),
+        }
+        | sight_bands(look.east, look.north, look.up)
+        | flag_bands(look.layover, look.shadow)
+    )
 
 
 def motion_bands(motion: Motion3d) -> dict[str, Band]:

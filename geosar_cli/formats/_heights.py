@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from geosar_cli.formats.maps import Map, Tally, read_map, write_map
+from geosar_cli.geometry.layover import FLAGS
 from geosar_cli.insar.products import HeightMap, height_bands
 
 
@@ -17,10 +18,11 @@ def write_height(path: Path, product: HeightMap, history: str = "") -> dict[str,
 
     Returns
     -------
-    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    For each band but the flags, the `count`, `lowest`, `mean` and `highest` of its valid values.
     """
     attributes = {"height_ambiguity": product.ambiguity, "datum": product.datum}
-    return write_map(path, Map("height", product.grid, height_bands(product), attributes), history)
+    tallies = write_map(path, Map("height", product.grid, height_bands(product), attributes), history)
+    return {name: tally for name, tally in tallies.items() if name not in FLAGS}
 
 
 def read_height(path: Path) -> HeightMap:
@@ -32,4 +34,5 @@ def read_height(path: Path) -> HeightMap:
     """
     found = read_map(path, "height")
     ambiguity, datum = float(found.attributes.get("height_ambiguity", "nan")), str(found.attributes.get("datum", ""))
-    return HeightMap(found.grid, found.band("height"), found.band("height_sigma"), ambiguity, datum)
+    flags = (found.band(name) for name in FLAGS if name in found.bands)
+    return HeightMap(found.grid, found.band("height"), found.band("height_sigma"), ambiguity, datum, *flags)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from geosar_cli.deformation.look import COMPONENTS, Look, Motion3d, look_bands, motion_bands
 from geosar_cli.formats.maps import Map, Tally, read_map, write_map
+from geosar_cli.geometry.layover import FLAGS
 
 
 def write_look(path: Path, look: Look, history: str = "") -> dict[str, Tally]:
@@ -17,9 +18,10 @@ def write_look(path: Path, look: Look, history: str = "") -> dict[str, Tally]:
 
     Returns
     -------
-    For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
+    For each band but the flags, the `count`, `lowest`, `mean` and `highest` of its valid values.
     """
-    return write_map(path, Map("line_of_sight", look.grid, look_bands(look), {"datum": look.datum}), history)
+    tallies = write_map(path, Map("line_of_sight", look.grid, look_bands(look), {"datum": look.datum}), history)
+    return {name: tally for name, tally in tallies.items() if name not in FLAGS}
 
 
 def write_motion(path: Path, motion: Motion3d, history: str = "") -> dict[str, Tally]:

@@ -28,6 +28,7 @@ _READERS: dict[str, Callable[[Path], Any]] = {
     "ephemeris": lambda path: read_ephemeris([path]),
     "echoes": formats.read_echoes,
     "slc": read_slc,
+    "backscatter": formats.read_backscatter_product,
     "volume": formats.read_volume,
     "interferogram": read_interferogram,
     "unwrapped": formats.read_unwrapped,

@@ -6,6 +6,7 @@ from geosar_cli.deformation.look import COMPONENTS, DISPLACEMENT, LAYERS, VELOCI
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats.netcdf import require_product
 from geosar_cli.formats.units import unit_of
+from geosar_cli.geometry.layover import FLAGS
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.importers import quantities
 from geosar_cli.importers._bands import is_named, listed
@@ -33,7 +34,8 @@ def read_look(path: Path) -> Look:
         displacement, sigma, east, north, up = (
             Layer(found, kind, name).raster(stated).values for kind, name in zip(kinds, LAYERS, strict=True)
         )
-    return Look(found.grid, displacement, sigma, east, north, up, motion.unit, datum)
+    flags = [found.band(name) for name in FLAGS] if set(FLAGS) <= set(found.bands) else []
+    return Look(found.grid, displacement, sigma, east, north, up, motion.unit, datum, *flags)
 
 
 def read_components(path: Path) -> tuple[Raster, Raster, Raster]:

@@ -32,6 +32,7 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place, local_axes, norm, to_geodetic
 from geosar_cli.geometry.grid import Grid
+from geosar_cli.geometry.layover import Relief
 from geosar_cli.geometry.raster import drape
 from geosar_cli.insar import _localise
 from geosar_cli.insar._absolute_phase import absolute_phase, sample_phase
@@ -90,7 +91,8 @@ def retrieve_height(
     -------
     Heights above the ellipsoid and their sigma, in metres, computed as they are read, and NaN where there is
     no trusted phase. The sigma counts decorrelation, but not the atmosphere or orbit errors. The grid is that
-    of `unwrapped`, unless the conventional model puts the scene outside it.
+    of `unwrapped`, unless the conventional model puts the scene outside it. Layover and shadow are flagged
+    from the surface that was focused on; without a DEM they show only as gaps and a large sigma.
     """
     if model not in MODELS or tie not in TIES:
         raise GeosarError(f"the model must be one of {', '.join(MODELS)}, and the tie one of {', '.join(TIES)}")
@@ -133,7 +135,8 @@ def retrieve_height(
         return {"height": height, "sigma": sigma}
 
     layers = tiled(grid.shape, square_tile(grid.shape, 512, 1024), compute, height=np.float32, sigma=np.float32)
-    return HeightMap(grid, layers["height"], layers["sigma"], ambiguity, level.datum)
+    flags = Relief(grid, pair.height, pair.reference).layers(layers["height"].tile) if grid is source else []
+    return HeightMap(grid, layers["height"], layers["sigma"], ambiguity, level.datum, *flags)
 
 
 def _geocode(solve: Solver, grid: Grid, pixels: Array, phase: Array) -> Array:

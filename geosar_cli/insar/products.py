@@ -11,6 +11,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import Aperture
 from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.grid import Grid
+from geosar_cli.geometry.layover import flag_bands
 from geosar_cli.geometry.radar_data import SURFACE
 from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.time import Instant
@@ -138,6 +139,7 @@ class HeightMap:
     height, sigma : (row, column) m above the ellipsoid, and their standard deviation
     ambiguity : the height of one fringe, m
     datum : in words, what fixed the level
+    layover, shadow : (row, column) 1 where the ground is so, and its value means little; None where not known
     """
 
     grid: Grid
@@ -145,9 +147,11 @@ class HeightMap:
     sigma: Sliceable
     ambiguity: float
     datum: str
+    layover: Sliceable | None = None
+    shadow: Sliceable | None = None
 
     def to_xarray(self) -> xarray.Dataset:
-        """`height` and `height_sigma` (y, x), lazily."""
+        """`height`, `height_sigma`, `layover` and `shadow` (y, x), lazily."""
         return map_dataset(self.grid, height_bands(self), height_ambiguity=self.ambiguity, datum=self.datum)
 
 
@@ -195,7 +199,7 @@ def height_bands(product: HeightMap) -> dict[str, Band]:
     return {
         "height": Band(product.height, "m", "height above the WGS 84 ellipsoid"),
         "height_sigma": Band(product.sigma, "m", "standard deviation of the height"),
-    }
+    } | flag_bands(product.layover, product.shadow)
 
 
 def _leakage_bands(product: Interferogram | Unwrapped) -> dict[str, Band]:

@@ -9,12 +9,14 @@ from matplotlib.colors import LightSource, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from geosar_cli.geometry.grid import Grid, coordinate_system
+from geosar_cli.geometry.layover import FLAGS
 from geosar_cli.reports.layout import Panel
 from geosar_cli.runtime.tiles import Array, Sliceable, windows
 
 _MOST_PIXELS = 700
 _LAND = ListedColormap(colormaps["gist_earth"](np.linspace(0.3, 0.97, 256)))
 _SIGNED = ("displacement", "velocity", "east", "north", "up", "residual", "error", "ionosphere", "troposphere")
+_POWERS = ("sigma0", "gamma0", "nesz")
 _IN_MILLIMETRES = {"m": "mm", "m year-1": "mm a year"}
 
 
@@ -60,6 +62,10 @@ def band_panel(grid: Grid, name: str, values: Sliceable, units: str) -> Panel:
             data, colours, scale, label = np.angle(data), "twilight", Normalize(-np.pi, np.pi), "phase (rad)"
         elif values.dtype.kind == "c":
             (data, scale), colours, label = decibels(data), "gray", "power (dB)"
+        elif stem in _POWERS:
+            (data, scale), colours, label = decibels(np.maximum(data, 0)), "gray" if stem != "nesz" else "viridis", "dB"
+        elif stem in FLAGS:
+            colours, scale, label = "gray_r", Normalize(0, 1), ""
         elif stem.endswith("coherence"):
             colours, scale, label = "magma", Normalize(0, 1), "coherence"
         elif stem == "component":

@@ -40,6 +40,8 @@ _SHOWN = {
     "unwrapped": ("phase", "component"),
     "timeseries": ("velocity", "velocity_sigma"),
     "line_of_sight": ("displacement", "sigma"),
+    "height": ("height", "height_sigma"),
+    "backscatter": ("sigma0", "gamma0", "nesz", "layover", "shadow"),
 }
 _MOST_BANDS = 6
 _PLACE = ["latitude_deg", "longitude_deg", "height_m"]
@@ -69,7 +71,7 @@ def panels_of(path: Path, wanted: Sequence[str] = ()) -> dict[str, Panel]:
         ]
     # An image's height is only the surface that it was focused on, so it yields to any other band asked for.
     asked = [name for name in wanted if name in found.bands]
-    asked = [name for name in asked if name != "height" or kind not in _SHOWN] or asked
+    asked = [name for name in asked if name != "height" or kind == "height" or kind not in _SHOWN] or asked
     names = asked or _SHOWN.get(kind) or list(found.bands)[:_MOST_BANDS]
     return {name: band_panel(found.grid, name, found.band(name), found.bands[name].units) for name in names}
 
