@@ -16,7 +16,19 @@ from geosar_cli.geometry.aperture import Aperture, pixel_axes
 from geosar_cli.geometry.earth import local_axes, unit
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.runtime.labelled import Band
-from geosar_cli.runtime.tiles import Array, Shape, Sliceable, Window, tiled, extent, inside, overlap, whole, widened, windows_of
+from geosar_cli.runtime.tiles import (
+    Array,
+    Shape,
+    Sliceable,
+    Window,
+    extent,
+    inside,
+    overlap,
+    tiled,
+    whole,
+    widened,
+    windows_of,
+)
 
 FLAGS = ("layover", "shadow")
 

@@ -34,7 +34,18 @@ from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Shape, Sliceable, Window, inside, overlap, square_tile, tiled, whole, widened
+from geosar_cli.runtime.tiles import (
+    Array,
+    Shape,
+    Sliceable,
+    Window,
+    inside,
+    overlap,
+    square_tile,
+    tiled,
+    whole,
+    widened,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -197,7 +208,7 @@ def _cells(image: Slc, aperture: Aperture, window: Window, stride: int, lit: Arr
         return on_lattice(np.array(values), *places)
 
     lean, cosine = (sum(normals[..., k] * spread(each[..., k]) for k in range(3)) for each in (elevation, unit(-mean)))
-    area = spread(slant_cell[nearest]) / np.maximum(abs(lean), _LEAST_LEAN)
+    area = spread(slant_cell[nearest]) / np.maximum(np.abs(lean), _LEAST_LEAN)
     return area, np.asarray(cosine), spread(aperture.noise_power(nodes)[nearest])
 
 
