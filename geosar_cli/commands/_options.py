@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geosar_cli.commands._types import Input, Number, NumberOrInput, Revolutions, Time
+from geosar_cli.commands._types import Input, Interval, Number, NumberOrInput, Revolutions, Time
 
 if TYPE_CHECKING:
     from geosar_cli.orbit import Instant
@@ -69,6 +69,33 @@ def one_pass(purpose: str) -> Decorator:
         click.option("--passes", type=Input(), help="A passes table to take that time from."),
         click.option("--pass", "number", type=int, metavar="K", help="The pass in that table; 0 is the reference."),
     )
+
+
+def imaging_well(command: Any) -> Any:
+    """The options of a `Criteria`."""
+    return _all(
+        click.option(
+            "--incidence",
+            type=Interval(),
+            default="15,70",
+            show_default=True,
+            help="Degrees within which a moment images well.",
+        ),
+        click.option(
+            "--min-angle",
+            type=Number(least=0, most=90),
+            default=30.0,
+            show_default=True,
+            metavar="DEG",
+            help="Between range and azimuth, likewise.",
+        ),
+        click.option(
+            "--max-resolution",
+            type=positive,
+            metavar="METRES",
+            help="Likewise.  [default: three times the site's best]",
+        ),
+    )(command)
 
 
 def chosen_time(time: Instant | None, passes: Path | None, number: int | None) -> Instant | None:

@@ -8,7 +8,7 @@ import click
 from geosar_cli.commands import _options
 from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
-from geosar_cli.commands._types import Input, Interval, Number
+from geosar_cli.commands._types import Input, Number
 
 if TYPE_CHECKING:
     from geosar_cli.mission import Mission
@@ -31,27 +31,7 @@ if TYPE_CHECKING:
 @click.option(
     "--given", type=Input(), multiple=True, metavar="LOS", help="A look already in hand, for --views; may be repeated."
 )
-@click.option(
-    "--incidence",
-    type=Interval(),
-    default="15,70",
-    show_default=True,
-    help="Degrees within which a moment images well.",
-)
-@click.option(
-    "--min-angle",
-    type=Number(least=0, most=90),
-    default=30.0,
-    show_default=True,
-    metavar="DEG",
-    help="Between range and azimuth, likewise.",
-)
-@click.option(
-    "--max-resolution",
-    type=_options.positive,
-    metavar="METRES",
-    help="Likewise.  [default: three times the day's best]",
-)
+@_options.imaging_well
 def access(
     orbit: Path,
     mission: Mission,

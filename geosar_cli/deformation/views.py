@@ -19,9 +19,9 @@ from geosar_cli.geometry.passes import Table
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.runtime.tiles import Array
 
-_STARTS = 24  # random first choices; empirical, the risk of a local minimum against time
+STARTS = 24  # random first choices; empirical, the risk of a local minimum against time
 _LEAST_GAIN = 1e-9  # share of DOP² that a round of swaps must gain, so that rounding cannot keep it going
-_PRIOR = 1e-8  # added to the diagonal of BᵀB, which keeps fewer than three views comparable
+PRIOR = 1e-8  # added to the diagonal of BᵀB, which keeps fewer than three views comparable
 
 
 def dilution(sights: Array) -> float:
@@ -68,7 +68,7 @@ def choose_views(sights: Array, count: int, given: Array | None = None) -> Array
     shares = sights[:, :, None] * sights[:, None, :]
     known = np.zeros((3, 3)) if given is None else given.T @ given
     random, results = np.random.default_rng(0), []
-    for _ in range(_STARTS):
+    for _ in range(STARTS):
         chosen, best = random.choice(len(sights), count, replace=False), np.inf
         while (now := float(_variance(known + shares[chosen].sum(axis=0)))) < best * (1 - _LEAST_GAIN):
             best = now
@@ -83,4 +83,4 @@ def choose_views(sights: Array, count: int, given: Array | None = None) -> Array
 
 def _variance(normal: Array) -> Array:
     """DOP², for matrices BᵀB (..., 3, 3)."""
-    return np.trace(np.linalg.inv(normal + _PRIOR * np.eye(3)), axis1=-2, axis2=-1)
+    return np.trace(np.linalg.inv(normal + PRIOR * np.eye(3)), axis1=-2, axis2=-1)

@@ -1,5 +1,7 @@
 from ._backscatter import read_backscatter_product as read_backscatter_product
 from ._backscatter import write_backscatter as write_backscatter
+from ._coverage import read_coverage as read_coverage
+from ._coverage import write_coverage as write_coverage
 from ._elsewhere import Mission as Mission
 from ._elsewhere import open_dataset as open_dataset
 from ._elsewhere import read_dem as read_dem

@@ -1,4 +1,5 @@
 from ._restage import place_passes as place_passes
+from .access import Criteria as Criteria
 from .access import moments_in_view as moments_in_view
 from .beam import Beam as Beam
 from .beam import Pattern as Pattern

@@ -12,11 +12,12 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.passes import Survey, Table, tabulate_passes
 from geosar_cli.geometry.view import SHORT_APERTURES
+from geosar_cli.orbit.ephemeris import Orbit, State
 from geosar_cli.orbit.time import DAY, Instant
 from geosar_cli.runtime import limits
 from geosar_cli.runtime.tiles import Array
 
-_TIMES_THE_BEST = 3  # default limit on the resolution; a convention, which trades sharpness for hours of access
+TIMES_THE_BEST = 3  # default limit on the resolution; a convention, which trades sharpness for hours of access
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def tabulate_access(survey: Survey, times: list[Instant], criteria: Criteria) ->
         & (table["resolution_angle_deg"] >= criteria.min_angle_deg)
     )
     resolution = coarsest_resolution(table)
-    well &= resolution <= (criteria.max_resolution or _TIMES_THE_BEST * resolution[well].min(initial=np.inf))
+    well &= resolution <= (criteria.max_resolution or TIMES_THE_BEST * resolution[well].min(initial=np.inf))
     return table | {
         "images_well": well.astype(int),
         "site_latitude_deg": np.full(len(times), survey.site.latitude_deg),
@@ -77,7 +78,21 @@ def moments_in_view(
     days : how long to search, at most to the end of the orbit
     step : s between moments
     """
-    orbit = survey.orbit
+    start, offsets, states = sample_orbit(survey.orbit, survey.radar.aperture, start, days, step)
+    days = min(days, (survey.orbit.stop - start) / DAY + step / DAY)
+    incidence = np.nan_to_num(np.degrees(survey.view_from(states).incidence), nan=np.inf)
+    if not (seen := incidence < 90).any():
+        raise GeosarError(
+            f"the site ({survey.site}) is never in view in the {days:.3g} days from {start}: the satellite stays "
+            f"{incidence.min() - 90:.1f}° or more below its horizon"
+        )
+    return [start + offset for offset in offsets[seen]]
+
+
+def sample_orbit(
+    orbit: Orbit, aperture: float, start: Instant | None, days: float, step: float
+) -> tuple[Instant, Array, State]:
+    """The start, seconds from it, and the states (moment, 3), which are NaN where no whole aperture fits."""
     start = start or orbit.start
     if not orbit.start - days * DAY < start <= orbit.stop:
         orbit.arc_at(start)
@@ -85,17 +100,13 @@ def moments_in_view(
     limits.ROWS.check(days * DAY / step, "the table", "ask for fewer --days or a longer --step")
     offsets = step * np.arange(math.ceil(days * DAY / step))
     seconds = offsets + (start - orbit.epoch)
-    half = survey.radar.aperture / 2 + 1 if survey.radar.aperture < DAY / SHORT_APERTURES else 0
-    incidence = np.full(len(offsets), np.inf)
+    half = aperture / 2 + 1 if aperture < DAY / SHORT_APERTURES else 0
+    position, velocity = np.full((2, len(offsets), 3), np.nan)
     for arc in orbit.arcs:
         within = (seconds >= max(arc.time[0] + half, arc.time[arc.lead])) & (seconds <= arc.time[-1] - half)
         if within.any():
-            incidence[within] = np.degrees(survey.view_from(arc.at(seconds[within])).incidence)
-    if not np.isfinite(incidence).any():
+            state = arc.at(seconds[within])
+            position[within], velocity[within] = state.position, state.velocity
+    if np.isnan(position).all():
         raise GeosarError(f"the orbit holds no whole aperture in the {days:.3g} days from {start}")
-    if not (seen := incidence < 90).any():
-        raise GeosarError(
-            f"the site ({survey.site}) is never in view in the {days:.3g} days from {start}: the satellite stays "
-            f"{incidence.min() - 90:.1f}° or more below its horizon"
-        )
-    return [start + offset for offset in offsets[seen]]
+    return start, offsets, State(position, velocity)

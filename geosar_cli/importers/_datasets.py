@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _READERS: dict[str, Callable[[Path], Any]] = {
     "orbit": formats.read_orbit,
     "ephemeris": lambda path: read_ephemeris([path]),
+    "coverage": formats.read_coverage,
     "echoes": formats.read_echoes,
     "slc": read_slc,
     "backscatter": formats.read_backscatter_product,

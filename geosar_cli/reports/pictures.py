@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats import read_coverage
 from geosar_cli.formats.echoes import read_echoes
 from geosar_cli.formats.maps import Map, read_map
 from geosar_cli.formats.text import printable
@@ -28,6 +29,7 @@ from geosar_cli.reports._clouds import cloud_panels, front_panels
 from geosar_cli.reports._maps import band_panel, strides_of, thinned
 from geosar_cli.reports._responses import line_panel, response_panels, spectrum_panel
 from geosar_cli.reports._series import coherence_panel, history_panel
+from geosar_cli.reports.coverage import coverage_panels
 from geosar_cli.reports.layout import STYLE, Panel
 from geosar_cli.runtime.tiles import Array
 
@@ -58,6 +60,9 @@ def panels_of(path: Path, wanted: Sequence[str] = ()) -> dict[str, Panel]:
         return cloud_panels(point_columns(path, _PLACE, ("velocity_mm_per_year", "up_mm_per_year")))
     if kind == "table":
         return table_panels(sheet)
+    if kind == "coverage":
+        panels = coverage_panels(read_coverage(path))
+        return {name: panels[name] for name in wanted if name in panels} or panels
     found = read_map(path)
     if kind == "slc" and (extras := {"spectrum", "response"} & set(wanted)):
         return _image_panels(read_slc(path), found, [name for name in wanted if name in extras or name == "slc"])
