@@ -36,12 +36,15 @@ def simulate_raw(
 ) -> str:
     """Simulate the echoes of the mission's scene for one pass.
 
+    With an [instrument] they have its antenna's pattern, the noise of the radar equation, and its ambiguities.
+
     Example: geosar simulate-raw orbit.nc -m mission.toml --passes passes.csv --pass 0 -o echoes0.nc
     """
     from dataclasses import replace
 
     from geosar_cli.formats import read_orbit, write_echoes
     from geosar_cli.mission import read_recording, read_scene
+    from geosar_cli.runtime.messages import blame
     from geosar_cli.simulation import simulate
 
     if (centre := _options.chosen_time(time, passes, number)) is None:
@@ -50,7 +53,8 @@ def simulate_raw(
     recording = replace(recording, duration=duration or recording.duration)
     extra = output.beside(truth, *_options.MAPS) if truth else None
     survey, scene = mission.survey(read_orbit(orbit)), read_scene(mission)
-    echoes = simulate(survey, centre, scene, recording=recording, seed=seed)
+    with blame(mission.path if recording.instrument else None):
+        echoes = simulate(survey, centre, scene, recording=recording, seed=seed)
     if extra:
         from geosar_cli.formats.maps import Map, write_map
         from geosar_cli.runtime.labelled import Band

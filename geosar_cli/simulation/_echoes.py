@@ -5,7 +5,7 @@ For scatterers of complex amplitude a_k at the two-way paths P_k (m), a pulse's 
     s(τ) = Σ a_k·w(τ − P_k/c)·exp(−j2π·P_k/λ) + noise
 
 where w(t) is sinc(B·t), or the chirp exp(jπ·K·t²) within the pulse's length. Echoes are complex64 (pulse, sample).
-An instrument multiplies each term by its gain, and adds the terms of earlier and later pulses (`_illumination`). The
+An instrument multiplies each term by its gain, and adds the terms of earlier and later pulses (`_lighting`). The
 loss with range is made good, so a target focuses to a_k, and the instrument's noise grows as the fourth power of range.
 
 Without one, the signal power S in the image is σ⁰ times the area of a resolution cell, or without clutter the largest
@@ -28,11 +28,12 @@ from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.capacity import memory_budget
 from geosar_cli.runtime.tiles import tiled
 from geosar_cli.runtime.workers import worker_count
+from geosar_cli.simulation._beyond import Beyond
 from geosar_cli.simulation._ground import Ground, scatterer_spacing
-from geosar_cli.simulation._illumination import Illumination
+from geosar_cli.simulation._lighting import Lighting
 from geosar_cli.simulation._recorder import Recorder
 from geosar_cli.simulation.scene import Scene
-from geosar_cli.simulation.schedule import Recording, illumination, require_in_view, schedule
+from geosar_cli.simulation.schedule import Recording, lighting, require_in_view, schedule
 
 _POINTS_A_WIDTH, _MOST_POINTS = 4, 129  # along each side of the scene, at which the beam and the delay are tried
 
@@ -64,7 +65,7 @@ def simulate(
     for field, name in ((scene.terrain, "the DEM"), (scene.backscatter, "the backscatter map")):
         if isinstance(field, Raster):
             field.require_cover(scene.grid, name)
-    light = illumination(survey, time, recording)
+    light = lighting(survey, time, recording, scene.grid)
     # Under a beam that sweeps, a pixel's aperture is the time that one width takes to pass.
     cell_area = _cell_area(survey, time, (recording.duration or radar.aperture) / max(light.sweep if light else 1, 1))
     ground = Ground(scene, radar.bandwidth, scatterer_spacing(scene, cell_area))
@@ -92,7 +93,8 @@ def simulate(
         slant_range = float(track[len(track) // 2 :][:1].paths(survey.site.position)[0]) / 2
         coefficient = noise**2 * sample_rate / radar.bandwidth / slant_range**4
 
-    recorder = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed, light)
+    beyond = Beyond.of(light, ground) if light and ground.mean_backscatter else None
+    recorder = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed, light, beyond)
     # A block of complex64 takes at most a quarter of the memory, and every worker gets one.
     block = max(64, min(int(memory_budget() / 4 / (8 * samples)), math.ceil(len(track) / worker_count())))
     tile = (math.ceil(len(track) / math.ceil(len(track) / block)), samples)
@@ -113,7 +115,7 @@ def simulate(
     )
 
 
-def _points_across(light: Illumination, ground: Ground) -> int:
+def _points_across(light: Lighting, ground: Ground) -> int:
     """Along each side of the scene, so that several lie within the beam wherever it is."""
     span = np.ptp(light.angles(np.zeros(1), ground.bounds()), axis=1).max()
     return int(np.clip(_POINTS_A_WIDTH * span, 7, _MOST_POINTS)) | 1

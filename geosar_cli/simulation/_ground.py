@@ -46,11 +46,15 @@ _MAP_CELLS = 2**31  # along each axis, after which the numbers of cells repeat
 
 @dataclass(frozen=True)
 class Scatterers:
-    """ITRF `points` (3, n) in m, their complex `amplitude` (n,), and the number (n,) of each one's lattice cell."""
+    """ITRF `points` (3, n) in m, their complex `amplitude` (n,), and the number (n,) of each one's lattice cell.
+
+    `index` picks them out of their window of cells, flattened.
+    """
 
     points: Array
     amplitude: Array
     cell: Array
+    index: Array | slice
 
 
 def scatterer_spacing(scene: Scene, cell_area: float) -> float:
@@ -116,16 +120,16 @@ class Ground:
 
     def bounds(self, count: int = 7, cells: Window | None = None) -> Array:
         """Points (n, 3), `count` along each side, on a box that holds all the ground, or that of some cells."""
-        nodes = self.lattice.cropped(_nodes_of(cells)) if cells else self.lattice
+        nodes = self.lattice.cropped(nodes_of(cells)) if cells else self.lattice
         pixels = outline(nodes, count)
         return np.vstack([nodes.position(*pixels, height) for height in (self.lowest, self.highest)])
 
     def tiles(self) -> list[Window]:
         return windows(self.cells, square_tile(self.cells, 256, 2304))
 
-    def scatterers(self, cells: Window, radar: Array) -> Scatterers:
-        """Those of a window of cells that are in sight of a radar at that ITRF position."""
-        nodes = _nodes_of(cells)
+    def scatterers(self, cells: Window, radar: Array, dark: bool = False) -> Scatterers:
+        """Those of a window of cells that are in sight of a radar at that ITRF position; with `dark`, all of them."""
+        nodes = nodes_of(cells)
         height = self.height.values[nodes]
         power = np.array(self.backscatter.values[nodes], float)
         if self.highest > self.lowest:
@@ -138,10 +142,10 @@ class Ground:
             lambda rows: _scatter(corners, power, rows.start, rows.stop, top, left, self.seed, points, amplitude, cell),
             spans(shape[0], 64),
         )
-        found = Scatterers(points.reshape(3, -1), amplitude.ravel(), cell.ravel())
-        if (kept := found.amplitude != 0).all():
+        found = Scatterers(points.reshape(3, -1), amplitude.ravel(), cell.ravel(), slice(None))
+        if (kept := np.isfinite(found.points[0]) if dark else found.amplitude != 0).all():
             return found
-        return Scatterers(np.compress(kept, found.points, axis=1), found.amplitude[kept], found.cell[kept])
+        return Scatterers(np.compress(kept, found.points, axis=1), found.amplitude[kept], found.cell[kept], kept)
 
     def _mean_backscatter(self, scene: Scene) -> float:
         if not isinstance(scene.backscatter, Raster):
@@ -180,7 +184,7 @@ class Ground:
         return hidden[inside(nodes, (rows, columns))]
 
 
-def _nodes_of(cells: Window) -> Window:
+def nodes_of(cells: Window) -> Window:
     return slice(cells[0].start, cells[0].stop + 1), slice(cells[1].start, cells[1].stop + 1)
 
 

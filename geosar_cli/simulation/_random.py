@@ -65,3 +65,12 @@ def add_gaussian(values: Array, scale: float, seed: int, stream: int, first: int
     for k in range(len(values)):
         number = gaussian(seed, stream, first + k)
         values[k] += complex(size * number.real, size * number.imag)
+
+
+@kernel
+def gaussians(seed: int, stream: int, indices: Array) -> Array:
+    """The complex64 numbers at some places of a stream."""
+    values = np.empty(len(indices), np.complex64)
+    for k in range(len(indices)):
+        values[k] = gaussian(seed, stream, indices[k])
+    return values

@@ -30,8 +30,9 @@ from geosar_cli.runtime import fft
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Window, extent
+from geosar_cli.simulation._beyond import Beyond
 from geosar_cli.simulation._ground import Ground
-from geosar_cli.simulation._illumination import Illumination
+from geosar_cli.simulation._lighting import Lighting
 from geosar_cli.simulation._random import add_gaussian, stream_of
 from geosar_cli.simulation._waveforms import add_targets, pulse_response
 from geosar_cli.simulation.atmosphere import Delays, Sky
@@ -73,7 +74,8 @@ class Recorder:
     chirp_rate: float
     noise: float
     seed: int
-    light: Illumination | None = None
+    light: Lighting | None = None
+    beyond: Beyond | None = None
 
     def record(self, window: Window) -> dict[str, Array]:
         """The echoes of a window (pulses, samples), whose samples must start at 0."""
@@ -165,7 +167,7 @@ class Recorder:
 
     def _add_ground(self, block: _Block, cells: Window, age: float) -> None:
         # Ground that the transmitter lights is taken to be in sight of the receiver too.
-        scene, radar, orders = self.scene, self.track.tx_position[len(self.track) // 2], [0]
+        scene, radar, orders, second = self.scene, self.track.tx_position[len(self.track) // 2], [0], 0.0
         if self.light:
             box = self.ground.bounds(3, cells)
             # The knots on either side of the block lend it their gains.
@@ -175,13 +177,16 @@ class Recorder:
             if not np.any((azimuth.min(axis=0) <= self.light.reach) & (azimuth.max(axis=0) >= -self.light.reach)):
                 return
             orders = self._orders(block, self.ground.bounds(17, cells), solid=True)
-            radar = self.light.aim(np.array([self.light.passing(box.mean(axis=0))]))[0][0]
+            second = self.light.passing(box.mean(axis=0))
+            radar = self.survey.orbit.state(self.time, second).position
         if not orders:
             return
-        found = self.ground.scatterers(cells, radar)
+        found = self.ground.scatterers(cells, radar, dark=self.beyond is not None)
         amplitude = found.amplitude
         if scene.decorrelation:
             amplitude = scene.decorrelation.apply(amplitude, found.cell, scene.seed, age)
+        if self.beyond:
+            amplitude = amplitude + self.beyond.amplitudes(cells, found, second)
         if len(amplitude):
             self._project(block, scene.moved(found.points.T, age), amplitude, orders)
 

@@ -13,21 +13,23 @@ longer than the interval between pulses; under a beam that sweeps it stands stil
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import LIGHT_SPEED, norm
+from geosar_cli.geometry.grid import Grid, outline
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.track import ARRAYS, Track
 from geosar_cli.instrument.hardware import Instrument
+from geosar_cli.instrument.timing import recommended_prf
 from geosar_cli.orbit.time import DAY, Instant
 from geosar_cli.runtime import fft, limits
 from geosar_cli.runtime.capacity import require_memory
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array
-from geosar_cli.simulation._illumination import Illumination
+from geosar_cli.simulation._lighting import Lighting
 from geosar_cli.simulation.orbit_error import OrbitError
 
 _FEWEST_PULSES = 256  # in one aperture, so that a target's sidelobes are those of a sinc
@@ -36,6 +38,7 @@ _AZIMUTH_OVERSAMPLING = 1.25  # default PRF over the Doppler band; trades pulses
 _RANGE_OVERSAMPLING, _LEAST_OVERSAMPLING = 1.25, 1.15
 _MARGIN_CELLS = 64  # of range resolution at each end of the window, where a sinc's sidelobes are down to −46 dB
 _MAIN_LOBE = 1.0  # half-power widths from the boresight, within which the window holds the scene
+_IMAGED = 0.5  # and within which an eclipse matters
 _PULSE_AGREEMENT = 0.01  # share by which a stated pulse may differ from the duty cycle over the PRF
 _FEWEST_SAMPLES = 32  # between two pulses, below which no echo can be interpolated
 _HORIZON_STEP = 60.0  # s between looks at the horizon, in which a high satellite moves a quarter of a degree
@@ -86,20 +89,20 @@ class Recording:
                 )
 
 
-def illumination(survey: Survey, time: Instant, recording: Recording) -> Illumination | None:
-    """The beam and the PRF of a pass with an instrument."""
+def lighting(survey: Survey, time: Instant, recording: Recording, grid: Grid) -> Lighting | None:
+    """The beam and the PRF of a pass with an instrument; by default the PRF that the budget recommends for a grid."""
     if (instrument := recording.instrument) is None:
         return None
     if survey.receiver is not None:
         raise GeosarError("an instrument receives through its own antenna, so the survey cannot have a receiver")
     duration = recording.duration or survey.radar.aperture
-    if not recording.prf:
-        raise GeosarError("an instrument needs prf_hz")
-    return Illumination(survey, time, instrument, duration, recording.prf)
+    whole = replace(survey, radar=replace(survey.radar, aperture=duration))
+    prf = recording.prf or recommended_prf(whole, instrument, time, grid.position(*outline(grid), survey.site.height_m))
+    return Lighting(survey, time, instrument, duration, prf)
 
 
 def schedule(
-    survey: Survey, time: Instant, recording: Recording, bounds: Array, light: Illumination | None = None
+    survey: Survey, time: Instant, recording: Recording, bounds: Array, light: Lighting | None = None
 ) -> tuple[Track, float, int]:
     """The pulses around `time`, the sample rate and the samples in each, for a scene within `bounds` (n, 3)."""
     radar = survey.radar
@@ -181,7 +184,7 @@ def _samples(recording: Recording, bandwidth: float, rate: float, span: float, i
     return samples
 
 
-def _lit_delays(light: Illumination, bounds: Array) -> tuple[Array, float | None]:
+def _lit_delays(light: Lighting, bounds: Array) -> tuple[Array, float | None]:
     """The delays (n,) that the window must hold, in seconds; less the site's, or else less the steady one given."""
     survey, moments, interval = light.survey, light.moments(2), 1 / light.prf
     track = _track(survey, light.time, moments, 0.0)
@@ -199,11 +202,11 @@ def _lit_delays(light: Illumination, bounds: Array) -> tuple[Array, float | None
     # What lies over half an interval from the site, or from the lit point nearest to it, folds into the window.
     nearest = offsets[lit][np.argmin(abs(offsets[lit]))]
     held = lit & (abs(offsets - nearest) < interval / 2)
-    _warn_of_eclipse(light, delays[held])
+    _warn_of_eclipse(light, delays[held & (angles <= max(_IMAGED, angles[held].min()))])
     return offsets[held], steady
 
 
-def _warn_of_eclipse(light: Illumination, delays: Array) -> None:
+def _warn_of_eclipse(light: Lighting, delays: Array) -> None:
     """An echo overlaps a transmission if their centres are less than a pulse apart."""
     intervals = delays * light.prf
     if (share := np.mean(abs(intervals - np.round(intervals)) < light.instrument.duty_cycle)) > 0:

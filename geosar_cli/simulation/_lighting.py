@@ -16,7 +16,8 @@ from functools import cached_property
 
 import numpy as np
 
-from geosar_cli.geometry.beam import Beam
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.beam import Beam, Pattern
 from geosar_cli.geometry.earth import LIGHT_SPEED, across, dot, norm
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.instrument.hardware import Instrument
@@ -30,7 +31,7 @@ _MOMENTS_A_WIDTH = 96  # at which that error is measured
 
 
 @dataclass(frozen=True)
-class Illumination:
+class Lighting:
     """The beam of an `instrument` through `duration` seconds around `time`, with pulses at the `prf`, in Hz.
 
     Moments are seconds from `time` at which a pulse is sent, and points are ITRF (n, 3), in metres.
@@ -57,7 +58,7 @@ class Illumination:
         origins, beam = self.aim(seconds - order / self.prf / 2)
         u, v = beam.sines(origins, points)
         # `require_pattern` has seen to it that only what may be left out lies beyond a table.
-        known = (np.hypot(u, v) if beam.pattern.shape != "cuts" else np.maximum(abs(u), abs(v))) <= beam.pattern.reach
+        known = _looked_up_at(beam.pattern, u, v) <= beam.pattern.reach
         gain = beam.pattern.gain(u * known, v * known) * known
         if order:
             sight = origins - points[:, None]
@@ -72,7 +73,13 @@ class Illumination:
         """Refuse a table that does not reach the points while they are no farther than the first ambiguity."""
         pattern, (u, v) = self.instrument.antenna.pattern, self.angles(self.moments(2), points)
         near = abs(u) <= self._first_ambiguity + 1
-        pattern.gain(u[near] * pattern.widths[0], v[near] * pattern.widths[1])
+        widest = _looked_up_at(pattern, u * pattern.widths[0], v * pattern.widths[1])[near].max(initial=0)
+        if pattern.table is not None and widest > pattern.reach:
+            known, needed = np.degrees(np.arcsin([pattern.reach, min(widest, 1)]))
+            raise GeosarError(
+                f"the antenna's pattern reaches {known:.3g}° from the boresight, and {needed:.3g}° is needed to take "
+                "in the scene; extend the table of antenna_pattern, or make the scene smaller"
+            )
 
     def moments(self, to_a_width: int, fewest: int = 33) -> Array:
         """Even moments through the pass, so many while one width of the beam sweeps past."""
@@ -125,3 +132,8 @@ class Illumination:
     @cached_property
     def _half_flight(self) -> float:
         return float(self.survey.view(self.time).slant_range) / LIGHT_SPEED
+
+
+def _looked_up_at(pattern: Pattern, u: Array, v: Array) -> Array:
+    """The sine that a pattern must reach to have a gain for these."""
+    return np.maximum(abs(u), abs(v)) if pattern.shape == "cuts" else np.hypot(u, v)
