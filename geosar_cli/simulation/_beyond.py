@@ -1,14 +1,16 @@
 """The ambiguities of the ground beyond the scene, which is taken to have the scene's mean σ⁰.
 
-The budget gives each pixel its ambiguous patches, and the ratio of each one's power to the pixel's own. Those that
-lie in the scene, of total ratio r_in, are simulated as they are. The others, r_out, are stood in for: every
-scatterer gets a second amplitude, drawn anew in each pass, of the power
+The budget gives each pixel x its ambiguous patches x_k, and the ratio r_k of each one's power to the pixel's own.
+Those that lie in the scene are simulated as they are. The others, of total ratio r_out, are stood in for: every
+scatterer gets a second amplitude, drawn anew in each pass, of the power σ⁰·A·q. Here A is the level ground that has
+the ranges and Dopplers of its cell, so that neither slope nor shadow shows in it.
 
-    σ⁰ · A · r_out / (1 + r_in),
+A pixel hears the second amplitudes of its patches in the scene too, so that q must satisfy
 
-where A is the level ground that has the ranges and Dopplers of its cell, so that neither slope nor shadow shows in
-it. Patches of the scene that are ambiguous with each other hear the same ground beyond it, and each other's second
-amplitudes as well; the divisor shares it out among them.
+    q(x) + Σ r_k·q(x_k) = r_out(x),  q ≥ 0.
+
+Under a beam that stares, all those patches hear the same ground beyond, and q = r_out / (1 + Σ r_k). A few rounds of
+scaling mend that for a strip, but for an excess of r_k·r_out one ambiguity's distance from its ends.
 """
 
 import math
@@ -29,6 +31,7 @@ from geosar_cli.simulation._random import gaussians, stream_of
 _NODES_A_WIDTH, _FEWEST_NODES, _MOST_NODES = 8, 3, 15  # along each side of the scene, at which the budget is asked
 _MAP_SIDE = 257  # of the map of ratios; the scene's edge is followed to one step of it
 _MOST_FOLLOWED = 24  # of the strongest patches that cross that edge; the rest are in or out as a whole at each node
+_ROUNDS = 6  # of scaling q by what a pixel should hear over what it does
 _HALVINGS = 8  # of the step between two nodes, to find the edge of the beam
 
 _Order = tuple[int, ...]  # in azimuth and in range, and whether it is across the track
@@ -36,7 +39,7 @@ _Order = tuple[int, ...]  # in azimuth and in range, and whether it is across th
 
 @dataclass(frozen=True)
 class Beyond:
-    """`shares` (rows, columns) is r_out / (1 + r_in), on an even map from corner to corner of the ground's lattice."""
+    """`shares` (rows, columns) is q, on an even map from corner to corner of the ground's lattice."""
 
     light: Lighting
     ground: Ground
@@ -61,10 +64,18 @@ class Beyond:
         parts = [np.sqrt(sums), *(np.column_stack([np.sqrt(patch[:, 0]), patch[:, 1:]]) for patch in patches)]
         mapped = _interpolated(nodes, np.hstack(parts), pixels)
         inside, outside = mapped[:, :2].T ** 2
-        for patch in mapped[:, 2:].reshape(len(pixels), -1, 3).swapaxes(0, 1) if patches else ():
-            ratio, within = patch[:, 0] ** 2, _within(lattice, pixels + patch[:, 1:])
-            inside, outside = inside + ratio * within, outside + ratio * ~within
-        return cls(light, ground, (outside / (1 + inside)).reshape(_MAP_SIDE, _MAP_SIDE))
+        aliases = []
+        for first in range(2, mapped.shape[1], 3):
+            ratio, places = mapped[:, first] ** 2, pixels + mapped[:, first + 1 : first + 3]
+            within = _within(lattice, places)
+            outside += ratio * ~within
+            steps = np.round(places * within[:, None] / ground.cells * (_MAP_SIDE - 1)).astype(int)
+            aliases.append((ratio * within, steps @ [_MAP_SIDE, 1]))
+        shares = outside / (1 + inside + sum(ratio for ratio, _ in aliases))
+        for _ in range(_ROUNDS if aliases else 0):
+            heard = shares * (1 + inside) + sum(ratio * shares[where] for ratio, where in aliases)
+            shares *= outside / np.maximum(heard, 1e-30)
+        return cls(light, ground, shares.reshape(_MAP_SIDE, _MAP_SIDE))
 
     def amplitudes(self, cells: Window, found: Scatterers, second: float) -> Array:
         """The second amplitude (n,) of the scatterers of some cells, which the beam is on at that moment."""
@@ -123,7 +134,7 @@ def _lit_nodes(light: Lighting, budget: Illumination, ground: Ground) -> Array:
 def _sorted(
     light: Lighting, lattice: Grid, nodes: Array, found: list[Ambiguities], seconds: Array
 ) -> tuple[Array, list[Array]]:
-    """r_in and r_out (node, 2), but for the patches that are followed: their ratio and offset in pixels (node, 3)."""
+    """Σ r_k and r_out (node, 2), but for the patches that are followed: their ratio and offset in pixels (node, 3)."""
     corners = lattice.position(*outline(lattice, 2))
     diagonal, points = (
         norm(corners[0] - corners[3]),

@@ -11,6 +11,7 @@ boresight. It needs no care: sampled at the PRF, its echoes are ambiguous of the
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,12 +22,14 @@ from geosar_cli.geometry.beam import Beam, Pattern
 from geosar_cli.geometry.earth import LIGHT_SPEED, across, dot, norm
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.instrument.hardware import Instrument
+from geosar_cli.orbit.ephemeris import State
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.tiles import Array
 
 _ENERGY_LEFT_OUT = 3e-5  # −45 dB of the two-way pattern in azimuth lies beyond the reach: six widths of a sinc²
 _GAIN_TOLERANCE = 0.003  # RMS error of the gain between knots, −50 dB; about 13 knots to a beam that sweeps past
 _FAINT = 1e-3  # of the best lit point's energy, below which a point's gain need not be followed so closely
+_SHORT_RUN = 32  # knots, which are not worth halving
 _MOMENTS_A_WIDTH = 96  # at which that error is measured
 
 
@@ -46,7 +49,7 @@ class Lighting:
     def aim(self, seconds: Array) -> tuple[Array, Beam]:
         """Where the antenna is (moment, 3), and its beam, halfway through the flight of each pulse."""
         states = self.survey.orbit.state(self.time, seconds + self._half_flight)
-        return states.position, self.instrument.beam(states, self.survey.site, self.survey.orbit.state(self.time))
+        return states.position, self.instrument.beam(states, self.survey.site, self._middle)
 
     def angles(self, seconds: Array, points: Array) -> Array:
         """(2, point, moment) from the boresight in azimuth and in elevation, in half-power widths."""
@@ -68,6 +71,29 @@ class Lighting:
     def within_reach(self, second: float, points: Array) -> Array:
         """Which points (n,) are near enough to the boresight in azimuth for their echoes to matter."""
         return abs(self.angles(np.array([second]), points)[0, :, 0]) <= self.reach
+
+    def reached(self, seconds: Array, points: Array) -> Iterator[tuple[int, Array]]:
+        """The index of each of some rising moments at which any points are within reach, and the indices of those.
+
+        Under a beam that sweeps one way, what is on one side of it at both ends of a run of moments is dropped, and
+        the run is halved. So a long strip's points are not all tried at every moment.
+        """
+
+        def among(first: int, last: int, members: Array) -> Iterator[tuple[int, Array]]:
+            if last - first > _SHORT_RUN and self._one_way:
+                origins, beam = self.aim(seconds[[first, last - 1]])
+                u = beam.sines(origins, points[members])[0]
+                # A sine of 1 is behind the antenna, on either side.
+                side = np.sign(u) * (abs(u) > self.reach * beam.pattern.widths[0]) * (u < 1)
+                if len(members := members[abs(side.sum(axis=1)) < 2]):
+                    yield from among(first, (first + last) // 2, members)
+                    yield from among((first + last) // 2, last, members)
+                return
+            for index in range(first, last):
+                if len(lit := members[self.within_reach(seconds[index], points[members])]):
+                    yield index, lit
+
+        return among(0, len(seconds), np.arange(len(points)))
 
     def require_pattern(self, points: Array) -> None:
         """Refuse a table that does not reach the points while they are no farther than the first ambiguity."""
@@ -110,8 +136,7 @@ class Lighting:
     @cached_property
     def sweep(self) -> float:
         """Widths of the beam that pass the site in the whole recording."""
-        angles = self.angles(np.linspace(-self.duration / 2, self.duration / 2, 33), self.survey.site.position[None])
-        return float(np.hypot(*np.diff(angles[:, 0])).sum())
+        return float(np.hypot(*self._steps).sum())
 
     @cached_property
     def reach(self) -> float:
@@ -126,8 +151,22 @@ class Lighting:
     def _first_ambiguity(self) -> float:
         """Widths from a point to the ground whose Doppler is one PRF away."""
         beam = self.aim(np.zeros(1))[1]
-        speed = float(norm(across(self.survey.orbit.state(self.time).velocity, beam.boresight[0])))
+        speed = float(norm(across(self._middle.velocity, beam.boresight[0])))
         return float(self.survey.radar.wavelength * self.prf / (2 * max(speed, 1e-9)) / beam.pattern.widths[0])
+
+    @cached_property
+    def _steps(self) -> Array:
+        """(2, 32) widths in azimuth and in elevation by which the site moves through the beam, in even times."""
+        moments = np.linspace(-self.duration / 2, self.duration / 2, 33)
+        return np.diff(self.angles(moments, self.survey.site.position[None])[:, 0])
+
+    @cached_property
+    def _one_way(self) -> bool:
+        return self.sweep > 1 and abs(np.sign(self._steps[0]).sum()) == self._steps.shape[1]
+
+    @cached_property
+    def _middle(self) -> State:
+        return self.survey.orbit.state(self.time)
 
     @cached_property
     def _half_flight(self) -> float:

@@ -170,10 +170,7 @@ class Recorder:
         scene, radar, orders, second = self.scene, self.track.tx_position[len(self.track) // 2], [0], 0.0
         if self.light:
             box = self.ground.bounds(3, cells)
-            # The knots on either side of the block lend it their gains.
-            spare = self.light.duration / max(len(self._knots) - 1, 1)
-            knots = self._knots[(self._knots >= block.seconds[0] - spare) & (self._knots <= block.seconds[-1] + spare)]
-            azimuth = self.light.angles(knots, box)[0]
+            azimuth = self.light.angles(self._knots_of(block), box)[0]
             if not np.any((azimuth.min(axis=0) <= self.light.reach) & (azimuth.max(axis=0) >= -self.light.reach)):
                 return
             orders = self._orders(block, self.ground.bounds(17, cells), solid=True)
@@ -196,14 +193,16 @@ class Recorder:
         if not (self._sky or self.light):
             project(samplings[0], columns_of(points), amplitude, block.record)
             return
-        for index, knot in enumerate(self._knots):
-            weights = np.interp(block.seconds, self._knots, np.arange(len(self._knots)) == index).astype(np.float32)
-            if not (near := np.flatnonzero(weights)).size:
+        knots = self._knots_of(block)
+        everywhere = ((index, slice(None)) for index in range(len(knots)))
+        for index, lit in self.light.reached(knots, points) if self.light else everywhere:
+            knot, around = knots[index], knots[max(index - 1, 0) : index + 2]
+            first = np.searchsorted(block.seconds, around[0], "right") if index else 0
+            last = np.searchsorted(block.seconds, around[-1]) if index < len(knots) - 1 else len(block.seconds)
+            if first >= last:
                 continue
-            rows = slice(near[0], near[-1] + 1)
-            lit = self.light.within_reach(knot, points) if self.light else slice(None)
-            if not len(values := amplitude[lit]):
-                continue
+            rows, values = slice(int(first), int(last)), amplitude[lit]
+            weights = np.interp(block.seconds[rows], around, around == knot).astype(np.float32)
             delayed = places = points[lit]
             if self._sky:
                 own, wavelength = self._beyond_site(self._sky, places, np.array([knot])), self.survey.radar.wavelength
@@ -219,7 +218,12 @@ class Recorder:
                 elif (heard := _in_window(some, places, part.shape[1])).any():
                     gains = self.light.gains(np.array([knot]), places[heard], order)[:, 0]
                     project(some, columns_of(delayed[heard]), values[heard] * gains, part)
-            block.record[rows] += part * weights[rows, None]
+            block.record[rows] += part * weights[:, None]
+
+    def _knots_of(self, block: _Block) -> Array:
+        """Those within a block, and the next on each side."""
+        first, last = np.searchsorted(self._knots, block.seconds[[0, -1]])
+        return self._knots[max(first - 1, 0) : last + 1]
 
     def _beyond_site(self, sky: Sky, points: Array, seconds: Array) -> Delays:
         """The delays (moment, point) of points (n, 3), less those of the site."""

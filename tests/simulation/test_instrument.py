@@ -30,7 +30,11 @@ from tests.support import EQUATOR, PAPER_SITE, PERIGEE, SQUINTED_SITE, C, survey
 TOPIC = "A real instrument"
 # Whether a PRF is clear makes no difference to these images.
 pytestmark = pytest.mark.filterwarnings("ignore:at a PRF of .* the radar is sending")
-PASSES = ("low orbit at broadside", "low orbit, 28° of squint", "geosynchronous, 18° of squint on the ground")
+PASSES = (
+    "geosynchronous, 18° of squint on the ground",
+    pytest.param("low orbit at broadside", marks=pytest.mark.long),
+    pytest.param("low orbit, 28° of squint", marks=pytest.mark.long),
+)
 
 
 def pass_of(name):
@@ -74,11 +78,11 @@ def test_a_sample_has_the_noise_of_the_radar_equation_at_its_own_range(chirp):
     ranges = C * (echoes.track.window_delay[:, None] + np.arange(1800) / echoes.sample_rate) / 2
     gain, energy = 0.6 * 4 * np.pi * 15 * 1.5 / 0.056**2, 4e3 * 0.05 / prf
     expected = (4 * np.pi) ** 3 * 1.380649e-23 * 290 * 10**0.6 / (energy * gain**2 * 0.056**2)
-    assert echoes.noise_coefficient == pytest.approx(expected, rel=1e-6)
+    assert echoes.noise_coefficient == pytest.approx(expected, rel=1e-6, abs=0)
     # A chirp's samples have yet to gain its time-bandwidth product. The far end has 2.5 dB more than the near one.
     measured = abs(echoes.samples) ** 2 / ranges**4 / (0.05 / prf * 2e6 if chirp else 1)
     for part in (slice(0, 40), slice(700, 1100), slice(-40, None)):
-        assert measured[:, part].mean() == pytest.approx(expected, rel=0.05)
+        assert measured[:, part].mean() == pytest.approx(expected, rel=0.05, abs=0)
 
 
 @pytest.mark.parametrize("snr_db", [None, 7])
@@ -180,8 +184,13 @@ def test_a_scene_of_targets_has_no_ground_beyond_it():
     assert support.error_db(image_of(recorded(watch, PERIGEE, scene, quiet(DISH), 100), grid).values[:, :], plain) < -50
 
 
+@pytest.mark.long
 def test_an_ambiguity_counts_once_whether_its_ground_is_in_the_scene_or_beyond():
-    """At 700 Hz the ambiguous ground is 1.9 km away: in this scene on both sides, on one, or on neither."""
+    """At 700 Hz the ambiguous ground is 1.9 km away: in this scene on both sides, on one, or on neither.
+
+    To count one side twice, or not at all, would be an error of 19 %. The soft ends of the focuser's aperture, where
+    this ambiguity is strongest, take up to 5 % from the sum for sharp ones.
+    """
     watch, prf = low_survey(1.4, 10e6), 700
     state = watch.orbit.state(OVERHEAD)
     u = np.linspace(-0.5, 0.5, 201) * 0.8858929 * 0.056 / 15
@@ -193,7 +202,7 @@ def test_an_ambiguity_counts_once_whether_its_ground_is_in_the_scene_or_beyond()
         grid = grid.cropped((slice(0, grid.shape[0]), slice(grid.shape[1] // 2 - 64, grid.shape[1] // 2 + 64)))
         echoes = recorded(watch, OVERHEAD, Scene(grid, backscatter=0.1, scatterer_spacing=12.5), quiet(PLANK), prf)
         for part in np.split(backscatter_of(echoes, grid)[0], parts):
-            assert part.mean() == pytest.approx(0.1 * (1 + ratio), rel=0.05)
+            assert part.mean() == pytest.approx(0.1 * (1 + ratio), rel=0.08)
 
 
 def test_the_ambiguities_rise_toward_the_edge_of_the_beam_as_in_the_budget():
@@ -206,15 +215,16 @@ def test_the_ambiguities_rise_toward_the_edge_of_the_beam_as_in_the_budget():
             ambiguous_places(watch, DISH, PERIGEE, 120, point).ratio.sum()
             for point in points[13:28:6, column - 1 : column + 2].reshape(-1, 3)
         ]
-        print(column, sigma[some].mean(), 0.1 * (1 + np.mean(ratios)))
         assert sigma[some].mean() == pytest.approx(0.1 * (1 + np.mean(ratios)), rel=0.1)
 
 
+@pytest.mark.long
 def test_uniform_ground_comes_back_as_its_backscatter_across_the_footprint(claim):
-    watch, grid = survey(bandwidth=1.5e5, aperture=2.5), Grid.around(PAPER_SITE, 560e3, 1250)
-    weak = replace(DISH, peak_power=40)
-    echoes = recorded(watch, PERIGEE, Scene(grid, backscatter=0.1, scatterer_spacing=1250), weak, None)
-    sigma, points = backscatter_of(echoes, grid)
+    watch, grid = survey(bandwidth=3e5, aperture=5), Grid.around(PAPER_SITE, 560e3, 625)
+    # At the footprint's edge the noise is about as strong as the ground. Speckle leaves 0.05 dB in each zone.
+    weak = replace(DISH, peak_power=80)
+    echoes = recorded(watch, PERIGEE, Scene(grid, backscatter=0.1, scatterer_spacing=625), weak, None)
+    sigma, points = backscatter_of(echoes, grid, 16)
     state = watch.orbit.state(PERIGEE)
     sights = [
         (each - state.position) / np.linalg.norm(each - state.position, axis=-1, keepdims=True)
@@ -227,9 +237,8 @@ def test_uniform_ground_comes_back_as_its_backscatter_across_the_footprint(claim
     zones = rings[:3] + [
         rings[3] & (quarters[0] == north) & (quarters[1] == west) for north in (0, 1) for west in (0, 1)
     ]
-    blind = backscatter_of(replace(echoes, beam=None), grid)[0]
+    blind = backscatter_of(replace(echoes, beam=None), grid, 16)[0]
     errors, control = ([abs(decibels(each[zone].mean() / 0.1)) for zone in zones] for each in (sigma, blind))
-    print(errors, 1 / np.diff(echoes.track.time[:2]))
     claim(
         "Uniform ground across a footprint, worst of seven zones from its σ⁰",
         max(errors),
@@ -268,6 +277,7 @@ pointing = "satellite"
 """
 
 
+@pytest.mark.long
 def test_every_target_of_a_strip_five_beams_long_has_its_amplitude_and_width(claim, geosar, tmp_path):
     watch = low_survey(2.2)
     state, site = watch.orbit.state(OVERHEAD), watch.site
@@ -299,7 +309,6 @@ def test_every_target_of_a_strip_five_beams_long_has_its_amplitude_and_width(cla
         widths = 0.886 * C / (2 * 15e6 * sine), 15 / 2 * shrink
         measured = 10 ** (found["peak_db"] / 20), found["range_width_m"], found["azimuth_width_m"]
         errors.append(100 * abs(np.array(measured) / (amplitude, *widths) - 1))
-    print(np.round(errors, 2))
     worst = np.max(errors, axis=0)
     claim("Strip five beams long, through the commands: worst target's amplitude", worst[0], "%", most=2)
     claim("The same: worst width in range or azimuth", worst[1:].max(), "%", most=3)
