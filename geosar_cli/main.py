@@ -11,7 +11,7 @@ from geosar_cli.runtime.cache import private_directory
 from geosar_cli.runtime.stopping import stoppable
 
 _WORKFLOWS = {
-    "Orbits and passes": ("propagate", "access", "coverage", "baseline", "omrd-select", "place-passes"),
+    "Orbits and passes": ("propagate", "access", "coverage", "budget", "baseline", "omrd-select", "place-passes"),
     "Echoes and images": ("simulate-raw", "import", "focus", "quality", "backscatter"),
     "Heights": ("coregister", "interfere", "unwrap", "height-retrieve"),
     "Ground motion": ("split-spectrum", "displacement", "deform3d", "timeseries", "daily"),

@@ -48,7 +48,8 @@ def access(
 ) -> str:
     """List when the site is in view, and how well each moment would image it.
 
-    The table is a passes table, and is where to find a --time for the other stages.
+    The table is a passes table, and is where to find a --time for the other stages. With an [instrument] it has
+    the sensitivity of each moment too.
 
     Example: geosar access orbit.nc -m mission.toml -o access.csv --plot access.png
     geosar access orbit.nc -m mission.toml --views 3
@@ -63,20 +64,29 @@ def access(
     drawings = [output.beside(picture, *_options.PICTURES)] if picture else []
     survey, criteria = mission.survey(read_orbit(orbit)), Criteria(incidence, min_angle, max_resolution)
     times = moments_in_view(survey, start=start, days=days, step=step)
-    table = tabulate_access(survey, times, criteria)
+    if "instrument" in mission:
+        from geosar_cli.instrument.moments import sensitivity
+        from geosar_cli.mission import read_instrument
+
+        nesz_db, dwell = sensitivity(survey, read_instrument(mission), times)
+        table = tabulate_access(survey, times, criteria, dwell) | {"nesz_db": nesz_db}
+    else:
+        table = tabulate_access(survey, times, criteria)
     best = int(coarsest_resolution(table).argmin())
     summary = (
         f"in view for {len(times) * step / 3600:.1f} hours; sharpest at {times[best]}, "
         f"{table['range_resolution_m'][best]:.3g} by "
         f"{table['azimuth_resolution_m'][best]:.3g} m at {table['incidence_deg'][best]:.0f}° of incidence"
-    )
+    ) + (f", with an NESZ of {table['nesz_db'][best]:.1f} dB" if "nesz_db" in table else "")
     if views:
         from geosar_cli.deformation.views import choose_moments
         from geosar_cli.importers import read_look
 
         chosen, dilution = choose_moments(table, views, [read_look(path) for path in given], survey.site)
         times = [times[row] for row in chosen]
-        table = {name: column[chosen] for name, column in table.items()} | tabulate_passes(survey, times)
+        table = {name: column[chosen] for name, column in table.items()}
+        # The baselines are from a new reference, but the resolution stays that of the beam.
+        table |= tabulate_passes(survey, times) | {"azimuth_resolution_m": table["azimuth_resolution_m"]}
         summary = f"{views} views" + (
             f"; the 3-D error is {dilution:.3g} times that of one look" if views + len(given) > 2 else ""
         )

@@ -36,9 +36,13 @@ class Criteria:
     max_resolution: float | None = None
 
 
-def tabulate_access(survey: Survey, times: list[Instant], criteria: Criteria) -> Table:
-    """A passes table with the site's place, and whether each moment images well."""
+def tabulate_access(survey: Survey, times: list[Instant], criteria: Criteria, dwell: Array | float = 1.0) -> Table:
+    """A passes table with the site's place, and whether each moment images well.
+
+    `dwell` is the share of each aperture in which the beam lights the site; NaN where it does not.
+    """
     table = tabulate_passes(survey, times)
+    table["azimuth_resolution_m"] /= dwell
     low, high = criteria.incidence_deg
     well = (
         (table["incidence_deg"] >= low)
@@ -46,6 +50,7 @@ def tabulate_access(survey: Survey, times: list[Instant], criteria: Criteria) ->
         & (table["resolution_angle_deg"] >= criteria.min_angle_deg)
     )
     resolution = coarsest_resolution(table)
+    well &= np.isfinite(dwell)
     well &= resolution <= (criteria.max_resolution or TIMES_THE_BEST * resolution[well].min(initial=np.inf))
     return table | {
         "images_well": well.astype(int),

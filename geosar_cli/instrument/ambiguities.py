@@ -12,7 +12,7 @@ pattern toward the patch, and J its area for a cell of range and Doppler, with t
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,6 +25,10 @@ from geosar_cli.instrument.illumination import Illumination, semi_axes
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.tiles import Array
 
+_MAIN_LOBE = 0.75  # half-power widths from the boresight: a little more than is ever imaged
+# Patches beyond a pattern's table are taken at a bound, if they make under 0.4 dB of the sum or under −40 dB.
+_TABLE_SHARE, _NEGLIGIBLE = 0.1, 1e-4
+_LIKELIEST = 40  # patches that a rough sum takes
 _MOST_ORDERS = 400  # on each side, in azimuth and in range
 
 
@@ -39,8 +43,8 @@ class Ambiguities:
     range_order : (n,) n: it is farther by n·c/(2·PRF), so its echo is of the pulse sent n before
     ratio : (n,) its power in the focused pixel over the wanted signal's, for ground of uniform σ⁰
     mirrored : (n,) whether it lies on the other side of the track
-    beyond_table : (n,) whether the pattern's table ends before it, so that its ratio is only a bound
-    needed : the sine of the angle from the boresight that takes in the first ambiguities on the pixel's side
+    needed : the sine of the angle from the boresight out to which the pattern must be known: the main lobe, the first
+        ambiguities on the pixel's side, and so many of the others that the rest do not matter
     """
 
     position: Array
@@ -48,7 +52,6 @@ class Ambiguities:
     range_order: Array
     ratio: Array
     mirrored: Array
-    beyond_table: Array
     needed: float
 
     def sums(self) -> dict[str, float]:
@@ -61,7 +64,7 @@ class Ambiguities:
 def ambiguous_places(survey: Survey, instrument: Instrument, time: Instant, prf: float, point: Array) -> Ambiguities:
     """Every patch of the ellipsoid, at a point's height, that is ambiguous with the point.
 
-    It is an error if the point is outside the beam, or if a pattern's table does not reach the first ambiguities.
+    It is an error if the point is outside the beam, or if a pattern's table does not reach the ambiguities.
 
     Parameters
     ----------
@@ -76,29 +79,39 @@ def ambiguous_places(survey: Survey, instrument: Instrument, time: Instant, prf:
     return found
 
 
+class ShortTableError(GeosarError):
+    """The pattern's table is to blame, and not the mission."""
+
+
 def require_reach(pattern: Pattern, found: Ambiguities, prf: float) -> None:
-    """Refuse a table that ends before the first ambiguities."""
+    """Refuse a table that ends before the ambiguities that matter."""
     if found.needed > pattern.reach:
         known, needed = np.degrees(np.arcsin([pattern.reach, min(found.needed, 1)]))
-        raise GeosarError(
+        raise ShortTableError(
             f"the antenna's pattern reaches {known:.3g}° from the boresight, and {needed:.3g}° is needed to take in "
-            f"the first ambiguities at a PRF of {prf:g} Hz; extend the table of antenna_pattern"
+            f"the ambiguities at a PRF of {prf:g} Hz; extend the table of antenna_pattern"
         )
 
 
 class Pixel:
-    """A point in the beam, and its aperture at the nodes of a Gauss quadrature. A `rough` one is good to 0.5 dB."""
+    """A point in the beam, and its aperture at the nodes of a Gauss quadrature. A `rough` one serves a search."""
 
     def __init__(self, light: Illumination, point: Array, *, rough: bool = False) -> None:
         start, stop = light.require_lit(point)
-        nodes, weights = np.polynomial.legendre.leggauss(7 if rough else 21)
+        nodes, weights = np.polynomial.legendre.leggauss(7 if rough else 15)
         # The middle comes first, and the other nodes by their distance from it.
         order = np.argsort(abs(nodes), kind="stable")
         states, self._beam = light.at((start + stop + (stop - start) * nodes[order]) / 2)
         self._light, self._origin, self._velocity = light, states.position, states.velocity
         self._axes = semi_axes(float(to_geodetic(point)[2]))
         # Beam widths to each side that are summed in azimuth. Beyond 16, a uniform antenna adds under −60 dB.
-        self._widths, self._iterations = (4, 2) if rough else (16, 6)
+        self._widths, self._iterations, self._rough = (4, 1, True) if rough else (16, 6, False)
+        if not rough and (pattern := light.instrument.antenna.pattern).table is not None:
+            self._widths = max(self._widths, math.ceil(pattern.reach / min(pattern.widths)))
+        ahead = unit(self._velocity)
+        up = unit(across(self._origin, ahead))
+        self._frames = np.stack([ahead, up, np.cross(ahead, up)], axis=1)
+        self._elevation_axis = np.cross(self._beam.boresight, self._beam.azimuth_axis)
         self._range = norm(point - self._origin)
         self._closing = dot(unit(point - self._origin), self._velocity)
         self._side = np.sign(dot(point - self._origin, np.cross(self._velocity, self._origin)))
@@ -111,26 +124,32 @@ class Pixel:
         m, n, side = self._orders(prf)
         wavelength = self._light.survey.radar.wavelength
         ranges = self._range + n[:, None] * LIGHT_SPEED / (2 * prf)
-        places, found = self._solve(ranges, self._closing + m[:, None] * prf * wavelength / 2, side)
+        closing = self._closing + m[:, None] * prf * wavelength / 2
+        if self._rough and len(m) > 2 * _LIKELIEST:
+            kept = self._likeliest(ranges[:, :1], closing[:, :1], side)
+            m, n, side, ranges, closing = (each[kept] for each in (m, n, side, ranges, closing))
+        places, found = self._solve(ranges, closing, side)
         m, n, side, places, found = (each[found.any(axis=1)] for each in (m, n, side, places, found))
         gain, spread, angle = self._seen(places)
-        angle = np.where(found, angle, 0).max(axis=1)
-        first = (abs(m) + abs(n) == 1) & (side > 0)
-        return Ambiguities(
-            places[np.arange(len(m)), found.argmax(axis=1)],
-            m,
-            n,
-            np.where(found, gain**2 * spread, 0) @ self._weights,
-            side < 0,
-            angle > self._beam.pattern.reach,
-            float(angle[first].max(initial=0)),
-        )
+        ratio, angle = np.where(found, gain**2 * spread, 0) @ self._weights, np.where(found, angle, 0).max(axis=1)
+        inward = np.argsort(-angle)
+        matters = (abs(m) + abs(n) == 1) & (side > 0)
+        matters[inward] |= np.cumsum(ratio[inward]) > max(_TABLE_SHARE * ratio.sum(), _NEGLIGIBLE)
+        needed = float(angle[matters].max(initial=_MAIN_LOBE * max(self._beam.pattern.widths)))
+        return Ambiguities(places[np.arange(len(m)), found.argmax(axis=1)], m, n, ratio, side < 0, needed)
+
+    def _likeliest(self, ranges: Array, closing: Array, side: Array) -> Array:
+        """The patches (patch, 1) that are highest, in the aperture's middle, on a rectangle's sidelobe envelope."""
+        places, found = self._solve(ranges, closing, side)
+        sights, beam = (places[:, 0] - self._origin[0]) / ranges, self._beam
+        axes = np.array([beam.azimuth_axis[0], self._elevation_axis[0]])
+        faintness = (1 + (2 * sights @ axes.T / beam.pattern.widths) ** 2).prod(axis=1) * ranges[:, 0] ** 1.5
+        return np.argsort(np.where(found[:, 0], faintness, np.inf))[:_LIKELIEST]
 
     def _orders(self, prf: float) -> tuple[Array, Array, Array]:
         """m, n and the side, 1 for the pixel's own, of every patch that may lie between the nadir and the horizon."""
-        pattern, distance, radius = self._beam.pattern, norm(self._origin), self._axes[[0, 2]]
-        widths = self._widths if pattern.table is None else max(self._widths, pattern.reach / min(pattern.widths))
-        most = int(np.clip(math.ceil(widths * self._light.doppler_bandwidth / prf), 3, _MOST_ORDERS))
+        distance, radius = norm(self._origin), self._axes[[0, 2]]
+        most = int(np.clip(math.ceil(self._widths * self._light.doppler_bandwidth / prf), 3, _MOST_ORDERS))
         limits = (distance - radius[0] - self._range).min(), (np.sqrt(distance**2 - radius[1] ** 2) - self._range).max()
         nearest, farthest = np.clip(np.array(limits) * 2 * prf / LIGHT_SPEED, -_MOST_ORDERS, _MOST_ORDERS).astype(int)
         grids = np.meshgrid(np.arange(-most, most + 1), np.arange(nearest, farthest + 1), [1, -1], indexing="ij")
@@ -143,47 +162,28 @@ class Pixel:
 
         On a sphere the answer is in closed form. Its radius is then set to the ellipsoid's at that answer, and again.
         """
-        ahead = unit(self._velocity)
-        up = unit(across(self._origin, ahead))
-        frames = np.stack([ahead, up, np.cross(ahead, up)], axis=1)
-        along, above = dot(self._origin, ahead), dot(self._origin, up)
-        x = ranges * closing / norm(self._velocity)
+        origin, frames, speed = (each[: ranges.shape[1]] for each in (self._origin, self._frames, norm(self._velocity)))
+        along, above, x = dot(origin, frames[:, 0]), dot(origin, frames[:, 1]), ranges * closing / speed
         squashing, radius_squared = (self._axes[0] / self._axes[2]) ** 2 - 1, self._axes[0] * self._axes[2]
         for _ in range(self._iterations + 1):
             y = ((radius_squared - along**2 - above**2 - ranges**2) / 2 - x * along) / above
             rest = ranges**2 - x * x - y * y
-            z = side[:, None] * self._side * np.sqrt(np.maximum(rest, 0))
-            north = self._origin[:, 2] + x * frames[:, 0, 2] + y * frames[:, 1, 2] + z * frames[:, 2, 2]
+            z = side[:, None] * self._side[: len(origin)] * np.sqrt(np.maximum(rest, 0))
+            north = origin[:, 2] + x * frames[:, 0, 2] + y * frames[:, 1, 2] + z * frames[:, 2, 2]
             radius_squared = self._axes[0] ** 2 - squashing * np.minimum(north**2, self._axes[2] ** 2)
         sights = x[..., None] * frames[:, 0] + y[..., None] * frames[:, 1] + z[..., None] * frames[:, 2]
-        places = self._origin + sights
+        places = origin + sights
         return places, (rest > 0) & (dot(sights, places / self._axes**2) < 0)
 
     def _seen(self, places: Array) -> tuple[Array, Array, Array]:
         """For places (..., node, 3): g, J/R⁴, and the sine of the angle at which a pattern's table is read."""
         beam, distance = self._beam, norm(places - self._origin)
         sights = (places - self._origin) / distance[..., None]
-        u, v = dot(sights, beam.azimuth_axis), dot(sights, np.cross(beam.boresight, beam.azimuth_axis))
+        u, v = dot(sights, beam.azimuth_axis), dot(sights, self._elevation_axis)
         angle = np.maximum(abs(u), abs(v)) if beam.pattern.shape == "cuts" else np.minimum(np.hypot(u, v), 1)
-        gain = np.where(dot(sights, beam.boresight) > 0, _continued(beam.pattern).gain(u, v), 0)
+        gain = np.where(dot(sights, beam.boresight) > 0, beam.pattern.gain(u, v), 0)
         turning = np.cross(sights, self._velocity)
         # Below the track J has no bound, but a cell ends where the range has curved away by one resolution.
         resolution = LIGHT_SPEED / (2 * self._light.survey.radar.bandwidth)
         least = norm(turning) * np.sqrt(resolution * (1 / distance + 1 / self._axes[0]) / 2)
         return gain, 1 / (distance**3 * np.maximum(abs(dot(unit(places / self._axes**2), turning)), least)), angle
-
-
-def _continued(pattern: Pattern) -> Pattern:
-    """A pattern whose table goes on beyond each end from the peak of its last lobe, falling as 1/sin²: a bound."""
-    if pattern.table is None:
-        return pattern
-    sines, gains = pattern.table[:, 0], pattern.table[:, 1:]
-    tails = []
-    for end in (sines[0], sines[-1]):
-        beyond = np.sign(end) * np.geomspace(abs(end) * (1 + 1e-9), 1.5, 64) if end else np.empty(0)
-        lobes = [
-            cut[abs(sines - end) <= min(width, abs(end) / 2)].max()
-            for cut, width in zip(gains.T, pattern.widths, strict=False)
-        ]
-        tails.append(np.column_stack([beyond, np.outer((end / beyond) ** 2, lobes)]))
-    return replace(pattern, table=np.vstack([tails[0][::-1], pattern.table, tails[1]]))

@@ -8,14 +8,14 @@ for the aperture time T, one over the area of the ground spectrum A, the two-way
 the weights w that `focus` gives the pulses: all alike under a beam that stays, and 1/g under one that sweeps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import Aperture
-from geosar_cli.geometry.beam import Beam
+from geosar_cli.geometry.beam import Beam, Pattern
 from geosar_cli.geometry.earth import (
     EQUATORIAL_RADIUS,
     LIGHT_SPEED,
@@ -27,7 +27,9 @@ from geosar_cli.geometry.earth import (
     unit,
 )
 from geosar_cli.geometry.passes import Survey
+from geosar_cli.geometry.spectrum import SINC_WIDTH
 from geosar_cli.geometry.track import Track
+from geosar_cli.geometry.view import View
 from geosar_cli.instrument.hardware import Instrument
 from geosar_cli.orbit.ephemeris import State
 from geosar_cli.orbit.time import Instant
@@ -50,9 +52,9 @@ class Illumination:
             raise GeosarError("an instrument receives through its own antenna, so the survey cannot have a receiver")
 
     def at(self, offsets: Array) -> tuple[State, Beam]:
-        """The satellite and its beam at offsets (n,)."""
+        """The satellite and its beam at offsets (n,). The beam's pattern goes on beyond a table, as a bound."""
         states = self.survey.orbit.state(self.time, offsets)
-        return states, self.instrument.beam(states, self.survey.site, self._middle)
+        return states, replace(self.instrument.beam(states, self.survey.site, self._middle), pattern=self._pattern)
 
     @cached_property
     def aperture(self) -> Aperture:
@@ -111,6 +113,12 @@ class Illumination:
         """The footprint's edge (moment, bearing, 3), where the one-way gain is a half, as `ground` gives it."""
         return self.ground(*self._half_power, offsets)
 
+    def footprint(self, rings: int) -> tuple[Array, Array]:
+        """Places (ring, bearing, 3) from the beam's axis to the `outline`, in the middle of the pass, likewise."""
+        u, v = (np.outer(np.linspace(0, 1, rings), edge).ravel() for edge in self._half_power)
+        places, meets = self.ground(u, v, np.zeros(1))
+        return places.reshape(rings, BEARINGS, 3), meets.reshape(rings, BEARINGS)
+
     @cached_property
     def doppler_bandwidth(self) -> float:
         """Hz over which the Doppler spreads within the footprint, in the middle of the pass."""
@@ -118,20 +126,51 @@ class Illumination:
         return float(2 * np.ptp(sights @ self._middle.velocity) / self.survey.radar.wavelength)
 
     @cached_property
+    def _pattern(self) -> Pattern:
+        return _continued(self.instrument.antenna.pattern)
+
+    @cached_property
     def _middle(self) -> State:
         return self.survey.orbit.state(self.time)
 
     @cached_property
     def _half_power(self) -> tuple[Array, Array]:
-        pattern, bearings = self.instrument.antenna.pattern, np.arange(BEARINGS) * 2 * np.pi / BEARINGS
+        pattern, bearings = self._pattern, np.arange(BEARINGS) * 2 * np.pi / BEARINGS
         rays = np.array([np.cos(bearings), np.sin(bearings)]) * np.array(pattern.widths)[:, None]
-        inner, outer = np.zeros(BEARINGS), np.minimum(1, pattern.reach / np.hypot(*rays))
+        inner, outer = np.zeros(BEARINGS), np.minimum(1, 1 / np.hypot(*rays))
         for _ in range(24):
             within = pattern.gain(*(rays * (middle := (inner + outer) / 2))) > 0.5
             inner, outer = np.where(within, middle, inner), np.where(within, outer, middle)
         return rays[0] * inner, rays[1] * inner
 
 
+def staring_nesz(view: View, instrument: Instrument) -> Array:
+    """The NESZ (...) of a site that is on the beam's axis throughout a straight aperture, as a ratio."""
+    # As if the aperture's whole energy were in one pulse.
+    noise = instrument.noise_coefficient(view.radar.wavelength, 1 / view.radar.aperture)
+    return noise * view.slant_range**4 * view.spectrum.area
+
+
 def semi_axes(height: float) -> Array:
     """(3,) of the ellipsoid that lies at a height above WGS 84's, m."""
     return np.array([EQUATORIAL_RADIUS, EQUATORIAL_RADIUS, POLAR_RADIUS]) + height
+
+
+def _continued(pattern: Pattern) -> Pattern:
+    """A pattern whose table goes on beyond each end from the peak of its last lobe, falling as 1/sin²: a bound."""
+    if pattern.table is None:
+        return pattern
+    sines, gains = pattern.table[:, 0], pattern.table[:, 1:]
+    tails = []
+    for end in (sines[0], sines[-1]):
+        beyond = np.sign(end) * np.geomspace(abs(end) * (1 + 1e-9), 1.5, 64) if end else np.empty(0)
+        levels = [_last_lobe(sines, cut, end, width) for cut, width in zip(gains.T, pattern.widths, strict=False)]
+        tails.append(np.column_stack([beyond, np.outer(beyond**-2.0, levels)]))
+    return replace(pattern, table=np.vstack([tails[0][::-1], pattern.table, tails[1]]))
+
+
+def _last_lobe(sines: Array, gains: Array, end: float, width: float) -> float:
+    """The most that gain·sin² reaches in a table's last width. Before a whole sidelobe, it is a rectangle's."""
+    if abs(end) < 2 * width:
+        return float(max((width / (np.pi * SINC_WIDTH)) ** 2, gains[sines == end][0] * end**2))
+    return float((gains * sines**2)[abs(sines - end) <= min(width, abs(end) - 1.2 * width)].max())

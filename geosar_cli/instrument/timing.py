@@ -24,11 +24,11 @@ from geosar_cli.runtime.tiles import Array
 USUAL_AMBIGUITY = 0.01  # −20 dB, the customary requirement
 _GOAL = 10**-2.5  # −25 dB: a PRF is not raised, at a cost in data, to do better than this
 _NEARLY = 10**0.1  # nor to gain less than 1 dB
-_BEARABLE = 0.1  # −10 dB; rather than more than this, the nadir's echo is let in
+BEARABLE_AMBIGUITY = 0.1  # −10 dB; rather than more than this, the nadir's echo is let in
 _LONGEST_PULSE = 0.01  # s; a convention that keeps a nearly stationary radar from pulses of a second
 _FEWEST_PULSES = 256  # in an aperture, so that a target's sidelobes are those of a sinc
 _MOMENTS = 65  # of the aperture at which the delays are taken
-_CANDIDATES = 48  # PRFs that are tried
+_CANDIDATES = 40  # PRFs that are tried
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,12 @@ class Timing:
 
     Parameters
     ----------
+    offsets : (moment,) s from the middle of the pass
     near, far, nadir : (moment,) two-way delays of its nearest and farthest points and of the nadir, s
     duty_cycle : of the transmitter
     """
 
+    offsets: Array
     near: Array
     far: Array
     nadir: Array
@@ -63,6 +65,7 @@ class Timing:
         below = np.einsum("mk,mnk->mn", outward, points - centre[:, None]).max(axis=1) > norm(outward) ** 2
         near = np.where(below, np.minimum(height, ranges.min(axis=1)), ranges.min(axis=1))
         return cls(
+            offsets,
             2 * near / LIGHT_SPEED,
             2 * ranges.max(axis=1) / LIGHT_SPEED,
             2 * height / LIGHT_SPEED,
@@ -90,7 +93,9 @@ class Timing:
         first, last = (self.near - origin).min(), (self.far - origin).max()
         if first <= 0:
             return np.empty((0, 2))
-        k = np.arange(math.floor(low * first), math.floor(high * first) + 1)
+        # No window lies above the PRF at which the echo and a pulse just fill the time between two pulses.
+        highest = min(high, (1 - 2 * self.duty_cycle) / max(last - first, 1e-12))
+        k = np.arange(math.floor(low * first), math.floor(highest * first) + 1)
         starts = np.maximum((k + self.duty_cycle) / first, low)
         stops = np.minimum((k + 1 - self.duty_cycle) / last, high)
         return np.column_stack([starts, stops])[starts <= stops]
@@ -146,24 +151,25 @@ def choose_prf(light: Illumination, ground: Array | None) -> float:
     """The lowest PRF whose worst ambiguity is under −25 dB, or within 1 dB of the best there is.
 
     It is sought among those that are clear for the whole footprint, if one of them keeps the footprint under −20 dB;
-    then among those that are clear for the ground; and then among those that let the nadir's echo in.
+    then among those that are clear for the ground; and, if only that brings it under −10 dB, among those
+    that let the nadir's echo in.
     """
     limits, whole = prf_limits(light), Timing.of(light)
     everywhere = footprint_pixels(light, rough=True)
-    timing, pixels = (whole, everywhere) if ground is None else (Timing.of(light, ground), _pixels(light, ground, True))
+    timing, pixels = (whole, everywhere) if ground is None else (Timing.of(light, ground), ground_pixels(light, ground, rough=True))
     clear = timing.windows(*limits)
-    tried = []
-    for windows, judges, enough in (
-        (overlaps(clear, whole.windows(*limits)), everywhere, USUAL_AMBIGUITY),
-        (clear, pixels, _BEARABLE),
-        (timing.windows(*limits, nadir=False), pixels, math.inf),
-        (np.array([limits]), pixels, math.inf),
-    ):
+    if len(shared := overlaps(clear, whole.windows(*limits))):
+        prf, worst = _lowest_good(shared, everywhere, limits)
+        if worst <= USUAL_AMBIGUITY:
+            return prf
+    fallbacks = []
+    for windows in (clear, timing.windows(*limits, nadir=False)):
         if len(windows):
-            tried.append(_lowest_good(windows, judges, limits))
-            if tried[-1][1] <= enough:
-                break
-    return tried[-1][0]
+            prf, worst = _lowest_good(windows, pixels, limits)
+            if worst <= BEARABLE_AMBIGUITY:
+                return prf
+            fallbacks.append(prf)
+    return fallbacks[0] if fallbacks else _lowest_good(np.array([limits]), pixels, limits)[0]
 
 
 def footprint_pixels(light: Illumination, *, rough: bool = False) -> list[Pixel]:
@@ -173,7 +179,7 @@ def footprint_pixels(light: Illumination, *, rough: bool = False) -> list[Pixel]
     return [Pixel(light, point, rough=rough) for point in (light.survey.site.position, *points)]
 
 
-def _pixels(light: Illumination, ground: Array, rough: bool) -> list[Pixel]:
+def ground_pixels(light: Illumination, ground: Array, *, rough: bool = False) -> list[Pixel]:
     """The site, and of the ground's points in the beam those of the least and the most range and Doppler."""
     points = [light.survey.site.position]
     if len(lit := ground[np.isfinite(light.span(ground)[0])]):

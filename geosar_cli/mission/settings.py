@@ -1,11 +1,14 @@
-"""What the daily run and `geosar info` need of a mission."""
+"""What the daily run, `geosar budget` and `geosar info` need of a mission."""
 
+from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from geosar_cli.geometry.grid import Grid
 from geosar_cli.mission import schema
 from geosar_cli.mission._file import Mission
+from geosar_cli.runtime.messages import warn
 
 
 def daily_settings(mission: Mission) -> schema.Daily:
@@ -20,3 +23,20 @@ def tables_of(mission: Mission, *, checked: bool = False) -> dict[str, dict[str,
     for name in mission._tables if checked else ():
         mission._section(name, schema.SECTIONS[name])
     return dict(mission._tables)
+
+
+def budget_settings(mission: Mission) -> tuple[float | None, Grid | None, float | None]:
+    """The PRF in Hz, the site's grid and the sample rate in Hz, as far as the mission gives them."""
+    radar, site = mission._section("radar", schema.Radar), mission._section("site", schema.Site)
+    if radar.pulse_duration_us:
+        warn("the budget does not use [radar] pulse_duration_us: a pulse lasts duty_cycle over the PRF")
+    # Only the grid's extent counts, so it needs no spacing, and is never too large.
+    size = 1e3 * (site.size_km or 0)
+    grid = Grid.around(mission.site(), size, max(site.spacing_m or 0, size / 1000)) if size else None
+    return radar.prf_hz, grid, radar.sample_rate_mhz and 1e6 * radar.sample_rate_mhz
+
+
+def pattern_file(mission: Mission) -> Path | None:
+    """The table of the antenna's pattern, if it has one."""
+    name = mission._section("instrument", schema.Instrument).antenna_pattern
+    return mission._file(name) if name else None

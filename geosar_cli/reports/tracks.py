@@ -124,7 +124,7 @@ def access_panels(table: Mapping[str, Array], times: list[Instant]) -> Panels:
         "ground resolution": series(
             "metres", log=True, range=table["range_resolution_m"], azimuth=table["azimuth_resolution_m"]
         ),
-    }
+    } | ({"sensitivity": series("dB", NESZ=table["nesz_db"])} if "nesz_db" in table else {})
 
 
 def _centred(longitude: Array) -> Array:
