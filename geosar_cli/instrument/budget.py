@@ -18,7 +18,15 @@ from geosar_cli.geometry.passes import Survey
 from geosar_cli.instrument.ambiguities import Pixel, require_reach
 from geosar_cli.instrument.hardware import Instrument
 from geosar_cli.instrument.illumination import Illumination, staring_nesz
-from geosar_cli.instrument.timing import BEARABLE_AMBIGUITY, ground_pixels, USUAL_AMBIGUITY, Timing, choose_prf, footprint_pixels, prf_limits
+from geosar_cli.instrument.timing import (
+    BEARABLE_AMBIGUITY,
+    USUAL_AMBIGUITY,
+    Timing,
+    choose_prf,
+    footprint_pixels,
+    ground_pixels,
+    prf_limits,
+)
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array

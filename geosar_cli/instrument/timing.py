@@ -156,7 +156,9 @@ def choose_prf(light: Illumination, ground: Array | None) -> float:
     """
     limits, whole = prf_limits(light), Timing.of(light)
     everywhere = footprint_pixels(light, rough=True)
-    timing, pixels = (whole, everywhere) if ground is None else (Timing.of(light, ground), ground_pixels(light, ground, rough=True))
+    timing, pixels = (
+        (whole, everywhere) if ground is None else (Timing.of(light, ground), ground_pixels(light, ground, rough=True))
+    )
     clear = timing.windows(*limits)
     if len(shared := overlaps(clear, whole.windows(*limits))):
         prf, worst = _lowest_good(shared, everywhere, limits)

@@ -179,4 +179,6 @@ def _label(axes: Axes, x: str, y: str) -> None:
     """With the legend below the axes, where it hides nothing."""
     label_axes(axes, x, y)
     handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-    axes.legend(handles.values(), handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, fontsize=7, frameon=False)
+    axes.legend(
+        handles.values(), handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, fontsize=7, frameon=False
+    )

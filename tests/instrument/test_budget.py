@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.optimize import fsolve
+from scipy.optimize import least_squares
 from scipy.special import j1
 
 from geosar_cli.errors import GeosarError, GeosarWarning
@@ -109,11 +109,12 @@ class PlainPixel:
     def patch(self, m, n):
         """Its latitude and longitude, reached in small steps from the site's; None if there is no such ground."""
         angles, own = [self.survey.site.latitude_deg, self.survey.site.longitude_deg], self.range_and_doppler(self.site)
-        for share in (0.25, 0.5, 0.75, 1):
+        for share in (0.5, 1):
             goal = own + share * np.array([n * C / 2 / self.prf, m * self.prf])
             miss = lambda angles, goal=goal: self.range_and_doppler(self.place(angles)) - goal  # noqa: E731
-            angles = fsolve(miss, angles, full_output=True, xtol=1e-12)[0]
-        return angles if abs(miss(angles)).max() < 0.01 else None
+            angles = least_squares(miss, angles, bounds=([-89, -360], [89, 360]), max_nfev=25).x
+        up = east_north_up(Place(*angles))[2] @ (self.survey.orbit.state(self.time).position - self.place(angles))
+        return angles if abs(miss(angles)).max() < 0.01 and up > 0 else None
 
     def power(self, m, n, reach=(3, 6)):
         """Of ground of σ⁰ = 1 within `reach` steps of a patch, in range and in azimuth."""
@@ -142,7 +143,7 @@ def rectangle(u, v):
 
 
 @pytest.mark.parametrize("pointing", ["site", "satellite"])
-@pytest.mark.parametrize("squint", [0, 30])
+@pytest.mark.parametrize("squint", [pytest.param(0, marks=pytest.mark.long), 30])
 def test_ambiguities_and_noise_are_those_of_a_plain_sum(claim, squint, pointing):
     (survey, instrument), prf = low_orbit(squint, pointing), 1400
     axes = (lambda seconds: beams.frames(seconds, squint)[2:]) if pointing == "satellite" else None
@@ -176,7 +177,8 @@ def test_ambiguities_and_noise_are_those_of_a_plain_sum(claim, squint, pointing)
     gain = 0.6 * 4 * np.pi * beams.LENGTH * beams.WIDTH / beams.WAVELENGTH**2
     noise = (4 * np.pi) ** 3 * KT * 10**0.6 / (2e3 * 0.05 / prf * gain**2 * beams.WAVELENGTH**2)
     expected = decibels(noise * np.sum(plain.weights**2) / plain.power(0, 0, (16, 16)))
-    claim(f"NESZ of {case}, likewise", figures["nesz_db"], "dB", near=expected, within=0.15)
+    tails = "The sum leaves out 0.07 dB of far sidelobes"
+    claim(f"NESZ of {case}, likewise", figures["nesz_db"], "dB", near=expected, within=0.15, note=tails)
     assert figures["aperture_s"] == pytest.approx(np.count_nonzero(plain.weights) / prf, rel=0.005)
     assert figures["squint_deg"] == pytest.approx(squint, abs=0.01)
 
@@ -214,6 +216,7 @@ def test_a_high_orbit_with_a_skewed_cell_has_the_ambiguities_of_a_plain_sum(clai
     assert figures["resolution_angle_deg"] == pytest.approx(46, abs=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("pointing", ["site", "satellite"])
 def test_focus_bears_the_budget_out(claim, pointing):
     (survey, instrument), prf = low_orbit(30, pointing), 1300
