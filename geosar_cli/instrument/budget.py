@@ -142,7 +142,6 @@ def radar_budget(
     nesz_db = 10 * np.log10(np.where(meets, light.nesz(footprint), np.nan))
     site_db = _decibels(light.nesz(site))
     spectrum, limits = light.aperture.spectrum(site, view.axes[:2]), design.limits(prf)
-    sight = unit(across(view.line_of_sight, view.axes[2]))
     figures = {
         "time": time.isoformat(),
         "prf_hz": prf,
@@ -163,7 +162,7 @@ def radar_budget(
         "beam_width_deg": [math.degrees(2 * math.asin(width / 2)) for width in instrument.antenna.pattern.widths],
         "mean_power_w": instrument.peak_power * instrument.duty_cycle,
         "pulse_duration_us": 1e6 * instrument.duty_cycle / prf,
-        "footprint_km": [float(np.ptp(footprint[-1] @ axis)) / 1e3 for axis in (np.cross(sight, view.axes[2]), sight)],
+        "footprint_km": _extent(footprint[-1]),
         "footprint_nesz_db": [float(pick.reduce(nesz_db, None, initial=site_db)) for pick in (np.fmin, np.fmax)],
         "footprint_ambiguity_db": _worst(footprint_pixels(light), prf),
     }
@@ -191,6 +190,12 @@ def radar_budget(
     _warn_of_image(figures, wanted)
     _warn_of_timing(figures, wanted, design.timings[0])
     return Budget(figures, footprint, nesz_db)
+
+
+def _extent(edge: Array) -> list[float]:
+    """The width and the length in km of an outline (n, 3), along its own principal axes."""
+    centred = edge - edge.mean(axis=0)
+    return sorted((np.ptp(centred @ np.linalg.svd(centred)[2][:2].T, axis=0) / 1e3).tolist())
 
 
 def _worst(pixels: list[Pixel], prf: float) -> float:

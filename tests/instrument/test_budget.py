@@ -7,7 +7,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.optimize import least_squares
+from pyproj import Transformer
+from scipy.optimize import fsolve
 from scipy.special import j1
 
 from geosar_cli.errors import GeosarError, GeosarWarning
@@ -23,6 +24,7 @@ from tests.support import SAMPLES, C, cartesian, column, east_north_up, geodetic
 
 TOPIC = "A real instrument"
 EPOCH, EARTH, GM, KT = Instant.parse("2024-01-01"), 6378137.0, 3.986004418e14, 1.380649e-23 * 290
+TO_ITRF = Transformer.from_crs(4979, 4978)
 SAMPLE = f"{SAMPLES / 'orbit.nc'} -m {SAMPLES / 'instrument.toml'}"
 GOOD = "--time 2025-03-01T10:00Z --set instrument.antenna_diameter_m=30"
 
@@ -99,7 +101,7 @@ class PlainPixel:
         return self.pattern(*((sights * axis).sum(-1) for axis in (self.length, np.cross(self.boresight, self.length))))
 
     def place(self, angles):
-        return cartesian(*np.transpose(angles), self.survey.site.height_m)
+        return np.array(TO_ITRF.transform(*np.clip(angles, [-89, -180], [89, 180]), self.survey.site.height_m))
 
     def range_and_doppler(self, point):
         state = self.survey.orbit.state(self.time)
@@ -109,12 +111,14 @@ class PlainPixel:
     def patch(self, m, n):
         """Its latitude and longitude, reached in small steps from the site's; None if there is no such ground."""
         angles, own = [self.survey.site.latitude_deg, self.survey.site.longitude_deg], self.range_and_doppler(self.site)
-        for share in (0.5, 1):
+        for share in (0.25, 0.5, 0.75, 1):
             goal = own + share * np.array([n * C / 2 / self.prf, m * self.prf])
             miss = lambda angles, goal=goal: self.range_and_doppler(self.place(angles)) - goal  # noqa: E731
-            angles = least_squares(miss, angles, bounds=([-89, -360], [89, 360]), max_nfev=25).x
+            angles = fsolve(miss, angles, full_output=True, xtol=1e-12)[0]
+            if abs(miss(angles)).max() > 0.01:
+                return None
         up = east_north_up(Place(*angles))[2] @ (self.survey.orbit.state(self.time).position - self.place(angles))
-        return angles if abs(miss(angles)).max() < 0.01 and up > 0 else None
+        return angles if up > 0 else None
 
     def power(self, m, n, reach=(3, 6)):
         """Of ground of σ⁰ = 1 within `reach` steps of a patch, in range and in azimuth."""
