@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry.earth import across, unit
+from geosar_cli.geometry.earth import unit
 from geosar_cli.geometry.grid import Grid, outline
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.instrument.ambiguities import Pixel, require_reach
