@@ -43,6 +43,7 @@ class Ambiguities:
     range_order : (n,) n: it is farther by n·c/(2·PRF), so its echo is of the pulse sent n before
     ratio : (n,) its power in the focused pixel over the wanted signal's, for ground of uniform σ⁰
     mirrored : (n,) whether it lies on the other side of the track
+    beyond_table : (n,) whether the pattern's table ends before it, so that its ratio is only a bound
     needed : the sine of the angle from the boresight out to which the pattern must be known: the main lobe, the first
         ambiguities on the pixel's side, and so many of the others that the rest do not matter
     """
@@ -52,6 +53,7 @@ class Ambiguities:
     range_order: Array
     ratio: Array
     mirrored: Array
+    beyond_table: Array
     needed: float
 
     def sums(self) -> dict[str, float]:
@@ -136,7 +138,8 @@ class Pixel:
         matters = (abs(m) + abs(n) == 1) & (side > 0)
         matters[inward] |= np.cumsum(ratio[inward]) > max(_TABLE_SHARE * ratio.sum(), _NEGLIGIBLE)
         needed = float(angle[matters].max(initial=_MAIN_LOBE * max(self._beam.pattern.widths)))
-        return Ambiguities(places[np.arange(len(m)), found.argmax(axis=1)], m, n, ratio, side < 0, needed)
+        beyond = angle > self._light.instrument.antenna.pattern.reach
+        return Ambiguities(places[np.arange(len(m)), found.argmax(axis=1)], m, n, ratio, side < 0, beyond, needed)
 
     def _likeliest(self, ranges: Array, closing: Array, side: Array) -> Array:
         """The patches (patch, 1) that are highest, in the aperture's middle, on a rectangle's sidelobe envelope."""
