@@ -9,31 +9,19 @@ import click
 from geosar_cli.commands import _options
 from geosar_cli.commands._files import Output
 from geosar_cli.commands._frame import stage
-from geosar_cli.commands._types import Input, Number, Part, Steps
+from geosar_cli.commands._surface import chosen_surface, surface_options
+from geosar_cli.commands._types import Input, Part, Steps
 from geosar_cli.errors import GeosarError
 
 if TYPE_CHECKING:
-    from geosar_cli.geometry import Echoes, Raster
+    from geosar_cli.geometry import Echoes
     from geosar_cli.mission import Mission
     from geosar_cli.orbit import Instant
 
 
 @stage("focus", writes=_options.IMAGES, cluster=True)
 @click.argument("source", type=Input(), metavar="ECHOES")
-@click.option(
-    "--grid",
-    type=Input(),
-    metavar="RASTER",
-    help="Focus on the pixels of this raster or product.  [default: the mission's site]",
-)
-@_options.mission(required=False)
-@click.option("--dem", type=Input(), metavar="RASTER", help="Focus on this terrain.")
-@_options.geoid
-@click.option(
-    "--height",
-    type=Number(least=-12e3, most=1e5),
-    help="Focus at this height above the ellipsoid.  [default: the site's, or 0]",
-)
+@surface_options("Focus")
 @click.option(
     "--method",
     type=click.Choice(["fast", "exact"]),
@@ -93,7 +81,7 @@ def focus(
         raise click.UsageError("--part excludes --time and --duration, and --heights excludes --height.")
     # A stack without a DEM is built around its middle layer, on which autofocus works.
     base = heights[len(heights) // 2] if heights and not dem else None
-    surface = _surface(grid, mission, dem, geoid, height if base is None else base)
+    surface = chosen_surface(grid, mission, dem, geoid, height if base is None else base)
     echoes = _sub_aperture(read_echoes(source), centre, duration, mission)
     if part:
         echoes = echoes.part(*part)
@@ -126,29 +114,6 @@ def _verdict(notes: dict[str, Any]) -> str:
         f"; autofocus removed {phases.std(axis=1).max():.2g} rad RMS{parts}, "
         f"for {notes['autofocus_gain']:.3g} times the sharpness"
     )
-
-
-def _surface(
-    grid: Path | None, mission: Mission | None, dem: Path | None, geoid: Path | float | None, height: float | None
-) -> Raster:
-    from geosar_cli.geometry import Raster
-    from geosar_cli.importers import read_dem, read_grid
-
-    if dem and height is not None:
-        raise click.UsageError("Give either --dem or --height.")
-    if geoid is not None and not dem:
-        raise click.UsageError("--geoid converts a DEM; give --dem too.")
-    if mission and not grid:
-        pixels = mission.grid()
-    elif template := grid or dem:
-        pixels = read_grid(template)
-    else:
-        raise click.UsageError("Say where to focus, with --grid or -m.")
-    if dem:
-        return read_dem(dem, geoid, covering=pixels, site=mission.site() if mission and "site" in mission else None).on(
-            pixels
-        )
-    return Raster.level(pixels, height if height is not None else mission.site().height_m if mission else 0.0)
 
 
 def _sub_aperture(echoes: Echoes, centre: Instant | None, duration: float | None, mission: Mission | None) -> Echoes:

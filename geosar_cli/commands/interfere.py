@@ -25,7 +25,8 @@ from geosar_cli.errors import GeosarError
 @click.option(
     "--common-band",
     is_flag=True,
-    help="Keep only the wavenumbers that both passes saw: more coherence, less resolution.",
+    help="Keep only the wavenumbers that both passes saw: more coherence, less resolution. Passes of different "
+    "carriers need it.",
 )
 def interfere(
     reference: Path, secondary: Path, looks: tuple[int, int], smooth: float, common_band: bool, output: Output

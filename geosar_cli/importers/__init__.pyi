@@ -1,7 +1,9 @@
 from ._cphd import read_cphd as read_cphd
 from ._datasets import open_dataset as open_dataset
 from ._gotcha import read_gotcha as read_gotcha
+from ._l0b import read_l0b as read_l0b
 from ._producers import import_product as import_product
+from ._rslc import read_rslc as read_rslc
 from .images import read_interferogram as read_interferogram
 from .images import read_slc as read_slc
 from .looks import read_look as read_look

@@ -10,7 +10,6 @@ from geosar_cli.formats import netcdf
 from geosar_cli.formats.archives import locate
 from geosar_cli.formats.maps import Map, north_up
 from geosar_cli.geometry.grid import Grid
-from geosar_cli.runtime.extras import require
 from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.tiles import Array
 
@@ -32,7 +31,8 @@ def read_mintpy(path: Path) -> list[tuple[str | None, Map]]:
 
     A time series has a band for its first date and one for its last.
     """
-    h5py = require("h5py", extra="mintpy", purpose="reading MintPy's HDF5 files")
+    import h5py
+
     address, found = locate(path), list[tuple[str | None, Map]]()
     try:
         with h5py.File(address.file, "r") as file:

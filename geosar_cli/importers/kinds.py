@@ -23,6 +23,13 @@ def kind_of(path: Path) -> str:
     binary = "directory" if file.is_dir() else binary_kind(file)
     if binary in ("MATLAB", "CPHD"):
         raise GeosarError("is phase history; `geosar import` turns it into echoes", path)
+    if binary == "NetCDF" and whole and file.suffix.lower() == ".h5":
+        from geosar_cli.importers.nisar import channels_of, listing
+
+        if channels := channels_of(file):
+            raise GeosarError(
+                f"is a NISAR {channels[0].product} file, with {listing(channels)}; `geosar import` brings it in", path
+            )
     if binary == "NetCDF" and whole and file.suffix.lower() not in (".h5", ".he5"):
         reader = netcdf.Reader(path)
         return reader.product or ("echoes" if "echo" in reader.dimensions else "raster")

@@ -1,7 +1,7 @@
 """Coregistration: moving one image onto another without disturbing its phase.
 
 `_offsets` measures the offset Δ(x), in pixels, on patches, and `offset_fit` makes a smooth field of it. The
-secondary I is taken to baseband, b = I·exp(−jψ), interpolated by a sinc (`_interpolation`), and modulated again:
+secondary I is taken to baseband, b = I·exp(−jψ), interpolated by a sinc (`interpolation`), and modulated again:
 
     I'(x) = b(x + Δ)·exp(jψ(x))         an image of `focus`, where ψ = 2π·P/λ for the mean two-way path P;
     I'(x) = b(x + Δ)·exp(jψ(x + Δ))     another processor's, where ψ is the phase of its Doppler centroid, or zero.
@@ -17,10 +17,10 @@ import numpy as np
 
 from geosar_cli.geometry.frames import on_overlap
 from geosar_cli.geometry.radar_data import Slc
-from geosar_cli.insar._interpolation import interpolate, taps_for
 from geosar_cli.insar._offsets import Reader, coarse_offset, measure_offsets
 from geosar_cli.insar.band import warn_if_aliased
 from geosar_cli.insar.interfere import require_partners
+from geosar_cli.insar.interpolation import interpolate, taps_for
 from geosar_cli.insar.offset_fit import OffsetFit, fit_offsets
 from geosar_cli.runtime.ranges import require_count
 from geosar_cli.runtime.tiles import (
@@ -65,7 +65,7 @@ def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int |
     if reference.grid.crs or secondary.grid.crs:
         reference, secondary = on_overlap([reference, secondary], "bring both onto one grid first")
     if reference.aperture and secondary.aperture:
-        require_partners(reference, secondary)
+        require_partners(reference, secondary, any_carrier=True)
         warn_if_aliased(secondary, "resampling loses coherence")
     shape = reference.grid.shape
     middle = central(shape, 1024)

@@ -8,6 +8,10 @@ in cycles a row and a column, for the bandwidth B. That is equation 4 of Chen, C
 "Improving 2-D Resolution in Geosynchronous SAR via Spatial Spectrum Synthesis: Method and Verification". Two passes
 whose centres differ by (Δα, Δβ) have the geometric coherence (1 − |Δα|)·(1 − |Δβ|), its equation 16. Common-band
 filtering keeps only the overlap, which removes that loss at the cost of resolution.
+
+These are the ground's true wavenumbers, so passes of different carrier and bandwidth overlap in the same way. A path
+that is longer by δ in the secondary then turns their phase by 2π·f·δ/c, where f is the frequency at which the
+secondary saw the middle of the overlap. That is the carrier of their interferogram.
 """
 
 from dataclasses import replace
@@ -16,6 +20,7 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import pixel_axes
+from geosar_cli.geometry.earth import LIGHT_SPEED
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.geometry.spectrum import Spectrum
 from geosar_cli.geometry.windows import taper
@@ -23,11 +28,14 @@ from geosar_cli.runtime import fft
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Shape, Window, central, extent, inside, padded, tiled, whole, widened
 
+SAME_CARRIER = 1e-3  # Hz; so much turns the phase by 1.5 mrad over the echo's quarter of a second
 HALO = 96  # pixels around a tile, for the tails of a sharp-edged filter
 _TILE = (832, 832)  # with the halo, an FFT of 1024
 _STRAIGHT = 1  # rad; a track that turns by more sweeps an arc of wavenumbers, and no parallelogram
 _ALIASED = 1.1  # cycles a pixel that a support may span: one, and some slack for its thin corners
 _OWN_EDGE = 0.55  # of a side, from the centre: a half, and some slack for slopes within a tile
+_SAME_BANDWIDTH = 0.01  # relative; so much costs half a per cent of coherence
+_WEAKEST = 0.14  # of a window's mean, down to which it is undone: all of Hamming's, and not the zeros of Hann's
 
 
 def spectrum_of(image: Slc, window: Window) -> Spectrum:
@@ -78,19 +86,77 @@ def transform_shape(window: Window) -> Shape:
     return fft.fast_length(rows), fft.fast_length(columns)
 
 
+def bands_differ(reference: Slc, secondary: Slc) -> bool:
+    """Whether the images are known to differ in carrier or in bandwidth."""
+    if not (first := reference.aperture) or not (second := secondary.aperture):
+        return False
+    apart = abs(first.carrier_frequency - second.carrier_frequency)
+    return apart > SAME_CARRIER or abs(first.bandwidth / second.bandwidth - 1) > _SAME_BANDWIDTH
+
+
 def keep_common_band(reference: Slc, secondary: Slc) -> tuple[Slc, Slc]:
     """Both images cut to the ground wavenumbers that they share, with the same weighting.
 
     Each is brought to baseband with the other's range phase and given the other's window. On a DEM the
-    cut then follows the slope pixel by pixel.
+    cut then follows the slope pixel by pixel. If their bands differ, the windows are undone instead, since their
+    product would be lopsided, and both images get the carrier and the bandwidth of the overlap.
     """
     if any(image.partners or (image.aperture and image.aperture.turn > _STRAIGHT) for image in (reference, secondary)):
         raise GeosarError("the common band is defined only for single passes along a fairly straight track")
     first, second = (spectrum_of(image, central(image.grid.shape, 512)) for image in (reference, secondary))
-    if max(map(abs, first.fractions(second.centre - first.centre))) >= 1:
+    # The reference's middle and its sides, in sides of the secondary.
+    shift = np.array(second.fractions(first.centre - second.centre))
+    sizes = abs(np.diag(np.array(second.fractions(first.sides))))
+    if np.any(abs(shift) >= (1 + sizes) / 2):
         raise GeosarError("the spectra of the two passes do not overlap, so they have no common band")
-    warn_if_aliased(reference, "common-band filtering cannot separate the bands")
-    return _cut(reference, secondary), _cut(secondary, reference)
+    wider = secondary if second.extent.max() > first.extent.max() else reference
+    warn_if_aliased(wider, "common-band filtering cannot separate the bands")
+    if not bands_differ(reference, secondary):
+        return _cut(reference, secondary), _cut(secondary, reference)
+    assert reference.aperture and secondary.aperture
+    low, high = max(shift[0] - sizes[0] / 2, -0.5), min(shift[0] + sizes[0] / 2, 0.5)
+    places = low + (high - low) * (np.arange(256) + 0.5) / 256
+    left = _left_of(secondary.aperture.window, places) * _left_of(
+        reference.aperture.window, (places - shift[0]) / sizes[0]
+    )
+    carrier = secondary.aperture.carrier_frequency + secondary.aperture.bandwidth * np.average(places, weights=left**2)
+    shared = float(carrier), float(secondary.aperture.bandwidth * (high - low))
+    return _flat_overlap(reference, secondary, *shared), _flat_overlap(secondary, reference, *shared)
+
+
+def _left_of(window: str, places: Array) -> Array:
+    """What is left of a window that has been undone: one, but for where it was too weak."""
+    return np.clip(taper(window, places) / _WEAKEST, 0, 1)
+
+
+def _flat_overlap(image: Slc, other: Slc, carrier_frequency: float, bandwidth: float) -> Slc:
+    """The image without its window, cut to its own support and to the other's, each at that one's baseband."""
+    assert image.aperture and other.aperture
+    own_window, their_window = image.aperture.window, other.aperture.window
+    surplus = (image.aperture.carrier_frequency - carrier_frequency) / LIGHT_SPEED
+
+    def compute(part: Window) -> dict[str, Array]:
+        window = widened(part, HALO)
+        frequency, values = frequencies(transform_shape(window)), padded(image.values, window)
+        for each in (image, other):
+            sides = spectrum_of(each, part).fractions(frequency)
+            weights = [
+                1 / np.maximum(taper(own_window, side), _WEAKEST) if each is image else _left_of(their_window, side)
+                for side in sides
+            ]
+            carrier = each.carrier(window)
+            response = (np.maximum(*map(abs, sides)) <= 0.5) * weights[0] * weights[1]
+            values = filtered(values * carrier.conj(), response) * carrier
+        values = values[inside(part, window)]
+        if image.path_shift is not None:
+            # Coregistration moved the envelope and kept the phase of the old carrier; the new one's is to be kept.
+            values = values * np.exp(2j * np.pi * surplus * image.path_shift[part])
+        return {"slc": values.astype(np.complex64)}
+
+    aperture = replace(
+        image.aperture, carrier_frequency=carrier_frequency, bandwidth=bandwidth, window="none", noise_coefficient=None
+    )
+    return replace(image, values=tiled(image.grid.shape, _TILE, compute, slc=np.complex64)["slc"], aperture=aperture)
 
 
 def _cut(image: Slc, other: Slc) -> Slc:

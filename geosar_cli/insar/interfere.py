@@ -18,7 +18,7 @@ from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.insar import smoothing
 from geosar_cli.insar._looks import independent_looks, speckle_correlation
 from geosar_cli.insar._sidelobes import far_sidelobes
-from geosar_cli.insar.band import keep_common_band
+from geosar_cli.insar.band import SAME_CARRIER, bands_differ, keep_common_band
 from geosar_cli.insar.products import Interferogram, Pair
 from geosar_cli.insar.smoothing import Sigmas, block_sum, blur
 from geosar_cli.runtime.messages import warn
@@ -40,7 +40,6 @@ from geosar_cli.runtime.tiles import (
 SAME_GRID = "focus the second with --grid set to the first"
 
 _FEWEST_PIXELS = 9  # behind a coherence; pure noise gives 1 from one independent pixel, and 0.3 from nine
-_SAME_CARRIER = 1e-3  # Hz; so much turns the phase by 1.5 mrad over the echo's quarter of a second
 _SAME_SURFACE = 1e-4  # m; so much height turns it by 5 mrad at most at L band
 _NARROWEST_SIGMA = 0.3  # pixels, at which a Gaussian gives each neighbour 0.4 %
 
@@ -55,13 +54,14 @@ def form_interferogram(
 
     Parameters
     ----------
-    reference, secondary : images on one grid, focused on one surface with one carrier. Frames that differ by whole
-        pixels are cut to their overlap
+    reference, secondary : images on one grid, focused on one surface; with one carrier, unless `common_band`. Frames
+        that differ by whole pixels are cut to their overlap
     looks : pixels that are averaged into one: a side, or (rows, columns); 1 or more
     smooth : full width at half maximum of a further Gaussian average that follows the fringes, in metres, or in
         input pixels for images without georeferencing; 0 for none
     common_band : first filter both images to the wavenumbers that they share, which trades resolution for
-        coherence. It needs images of `focus`, from fairly straight tracks
+        coherence. It needs images of `focus`, from fairly straight tracks. If their carriers or bandwidths differ,
+        both passes of the product have those of the common band
 
     Returns
     -------
@@ -74,12 +74,16 @@ def form_interferogram(
         require_count("looks", side, 1)
     require_within("smooth", smooth or 0, 0)
     reference, secondary = on_overlap([reference, secondary], SAME_GRID)
-    require_partners(reference, secondary)
+    require_partners(
+        reference, secondary, any_carrier=common_band, mend="; --common-band keeps the band that they share"
+    )
     grid = reference.grid.coarsened(block)
     if not min(grid.shape):
         raise GeosarError(f"{block[0]} × {block[1]} looks exceed the image of {reference.grid}")
     if common_band:
         reference, secondary = keep_common_band(reference, secondary)
+    elif bands_differ(reference, secondary):
+        warn("the bandwidths differ, which costs coherence; --common-band keeps the band that they share")
     sigmas = _sigmas(grid, block, smooth) if smooth else None
     # Input pixels in the window. A Gaussian averages as many as a box of 4π·σ·σ does.
     width = np.prod(block) * (max(1, 4 * np.pi * np.prod(sigmas)) if sigmas else 1)
@@ -136,14 +140,14 @@ def form_interferogram(
     )
 
 
-def require_partners(reference: Slc, secondary: Slc) -> None:
-    """Refuse images whose product would not be an interferogram."""
+def require_partners(reference: Slc, secondary: Slc, *, any_carrier: bool = False, mend: str = "") -> None:
+    """Refuse images whose product would not be an interferogram. `mend` is the advice for carriers that differ."""
     require_same_grid(reference.grid, secondary.grid, SAME_GRID)
     if reference.aperture is None or secondary.aperture is None:
         return
     carriers = reference.aperture.carrier_frequency, secondary.aperture.carrier_frequency
-    if abs(carriers[0] - carriers[1]) > _SAME_CARRIER:
-        raise GeosarError(f"the carriers differ: {carriers[0] / 1e6:.9g} and {carriers[1] / 1e6:.9g} MHz")
+    if not any_carrier and abs(carriers[0] - carriers[1]) > SAME_CARRIER:
+        raise GeosarError(f"the carriers differ: {carriers[0] / 1e6:.9g} and {carriers[1] / 1e6:.9g} MHz{mend}")
     if reference.height is not None and secondary.height is not None:
         for window in windows(reference.grid.shape, (1024, 1024)):
             if (

@@ -16,4 +16,4 @@ def require(module: str, *, extra: str, purpose: str) -> Any:
         ) from None
 
 
-_PACKAGES = {"snaphu": "snaphu", "cphd": "sarkit", "mintpy": "h5py", "dask": "distributed"}
+_PACKAGES = {"snaphu": "snaphu", "cphd": "sarkit", "dask": "distributed"}

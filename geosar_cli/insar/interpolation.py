@@ -22,16 +22,17 @@ _BAND_EDGE, _EDGE_POWER = 0.44, 0.1
 _SHORT_BETA, _LONG_BETA = 6.0, 3.0  # of Kaiser's window; the long kernel trades ripple for a sharper edge
 
 
-def interpolate(values: Array, rows: Array, columns: Array, taps: int = 16) -> Array:
+def interpolate(values: Array, rows: Array, columns: Array, taps: int = 16, beta: float | None = None) -> Array:
     """A baseband image at fractional pixels. Voids count as zero, and give NaN where they are nearest.
 
     Sixteen taps are good to -60 dB on three quarters of the band; `taps` is a multiple of eight.
+    `beta` is of Kaiser's window, and by default suits sixteen or sixty-four.
     """
     source = np.pad(np.nan_to_num(values).astype(np.complex64), taps)
     valid = np.isfinite(values)
     down, across = (np.ascontiguousarray(each, float).ravel() for each in np.broadcast_arrays(rows, columns))
     out = np.empty(len(down), np.complex64)
-    table = _table(taps)
+    table = _table(taps, beta or (_SHORT_BETA if taps <= 16 else _LONG_BETA))
     parallel(
         lambda part: _interpolate(source, valid, down[part], across[part], table, out[part]), spans(len(out), 2**15)
     )
@@ -49,11 +50,9 @@ def taps_for(values: Array) -> int:
 
 
 @cache
-def _table(taps: int) -> Array:
+def _table(taps: int, beta: float) -> Array:
     distance = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    window = np.interp(
-        distance, np.linspace(-taps / 2, taps / 2, 1025), np.kaiser(1025, _SHORT_BETA if taps <= 16 else _LONG_BETA)
-    )
+    window = np.interp(distance, np.linspace(-taps / 2, taps / 2, 1025), np.kaiser(1025, beta))
     weights = np.sinc(distance) * window
     return doubled(weights / weights.sum(axis=1, keepdims=True))
 
