@@ -39,7 +39,9 @@ _TAKES = {
 @click.option(
     "--band", type=click.Choice(["L", "S"], case_sensitive=False), help="NISAR's radar.  [default: the first]"
 )
-@click.option("--frequency", type=click.Choice(["A", "B"], case_sensitive=False), help="Its sub-band.  [default: the first]")
+@click.option(
+    "--frequency", type=click.Choice(["A", "B"], case_sensitive=False), help="Its sub-band.  [default: the first]"
+)
 @click.option("--polarisation", "--polarization", metavar="HH", help="Sent and received.  [default: the first]")
 @click.option(
     "--antenna-length", type=_options.positive, help="Metres, for the beam of L0B echoes.  [default: the mission's]"

@@ -141,6 +141,7 @@ def _aperture(image: RadarImage, surface: Raster) -> Aperture:
     pulses = math.ceil((last - first) / image.spacing[0])
     bounce = np.linspace(first, last, pulses)
     state = image.orbit.at(bounce)
+    speed = norm(state.velocity)
     edges = [
         direction(state, image.side, look, image.centroid(bounce + leads.mean(), reach), wavelength)
         for reach, look in (
@@ -150,7 +151,8 @@ def _aperture(image: RadarImage, surface: Raster) -> Aperture:
     ]
     # The middle of the beam is the plane through the centroid's directions at both edges.
     along = unit(np.cross(edges[0], edges[1]))
-    width = wavelength * image.azimuth_bandwidth / (2 * abs(dot(along, state.velocity)).mean())
+    # A point crosses it along the velocity, and so slantwise if the centroid changes with range.
+    width = wavelength * image.azimuth_bandwidth / 2 * np.mean(abs(dot(along, state.velocity)) / speed**2)
     flight = (near + far) / LIGHT_SPEED
     track = track_along(image.orbit, image.epoch, bounce - flight / 2, flight)
     beam = one_sided_beam("flat", width, state, edges[0] + edges[1], along)

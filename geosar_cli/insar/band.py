@@ -26,7 +26,7 @@ from geosar_cli.geometry.spectrum import Spectrum
 from geosar_cli.geometry.windows import taper
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Shape, Window, central, extent, inside, padded, tiled, whole, widened
+from geosar_cli.runtime.tiles import Array, Shape, Window, central, extent, inside, overlap, padded, tiled, whole, widened
 
 SAME_CARRIER = 1e-3  # Hz; so much turns the phase by 1.5 mrad over the echo's quarter of a second
 HALO = 96  # pixels around a tile, for the tails of a sharp-edged filter
@@ -136,8 +136,8 @@ def _flat_overlap(image: Slc, other: Slc, carrier_frequency: float, bandwidth: f
     surplus = (image.aperture.carrier_frequency - carrier_frequency) / LIGHT_SPEED
 
     def compute(part: Window) -> dict[str, Array]:
-        window = widened(part, HALO)
-        frequency, values = frequencies(transform_shape(window)), padded(image.values, window)
+        window = overlap(widened(part, HALO), whole(image.grid.shape))
+        frequency, values = frequencies(transform_shape(widened(part, HALO))), image.values[window]
         for each in (image, other):
             sides = spectrum_of(each, part).fractions(frequency)
             weights = [

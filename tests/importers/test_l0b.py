@@ -45,7 +45,7 @@ def test_a_target_focuses_to_its_amplitude_and_phase_in_every_encoding(path, enc
 def test_a_converters_offset_is_taken_out(path):
     time, ranges, echo = lines()
     write_l0b(path, time, ranges, echo + (0.4 - 0.2j), SQUINT, encoding="table")
-    assert read_l0b(path, antenna_length=LENGTH).samples[:, :] == pytest.approx(echo, abs=0.02)
+    assert abs(read_l0b(path, antenna_length=LENGTH).samples[:, :] - echo).max() < 0.02
 
 
 def test_calibration_lines_and_bad_samples_are_blank_and_the_amplitude_holds(path):
@@ -73,7 +73,7 @@ def test_missing_lines_come_back_as_blank_pulses(path):
         echoes = read_l0b(path, antenna_length=LENGTH)
     assert np.diff(echoes.track.time) == pytest.approx(np.full(len(time) - 1, 1 / PRF))
     assert not echoes.samples[20:120, :].any()
-    assert echoes.samples[100:600, 50:99][20:] == pytest.approx(echo[120:600, 50:99], abs=1e-5)
+    assert abs(echoes.samples[100:600, 50:99][20:] - echo[120:600, 50:99]).max() < 1e-5
 
 
 def test_the_mirrored_ground_is_outside_the_beam(path):

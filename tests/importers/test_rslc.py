@@ -10,7 +10,7 @@ from geosar_cli.errors import GeosarWarning
 from geosar_cli.formats import read_unwrapped
 from geosar_cli.geometry import Grid, Place, Raster
 from geosar_cli.imaging import focus, geocode
-from geosar_cli.importers import read_dem, read_raster, read_rslc, read_slc
+from geosar_cli.importers import read_dem, read_raster, read_rslc
 from geosar_cli.insar import form_interferogram
 from geosar_cli.runtime import resources
 from tests import support
@@ -50,12 +50,16 @@ def test_each_pixels_aperture_spans_the_processed_band_about_its_own_centroid(pa
         table["dopplerCentroid"][...] = -2000 + 0.05 * (table["slantRange"][()] - (near := table["slantRange"][0]))
     aperture = geocode(read_rslc(path), Raster.level(GRID, 40)).aperture
     centroids = -2000 + 0.05 * (closest_approach(TARGETS)[1] - near)
-    for fractions, edge in zip(aperture.span(TARGETS), (443, -443), strict=True):
+    edges = []
+    for fractions in aperture.span(TARGETS):
         track = aperture.at(fractions)
         seconds = track.time + track.window_delay / 2 + track.epoch.calendar()[1] - NOON
         position, velocity, *_ = frames(seconds, 0)
         sight = (TARGETS - position) / np.linalg.norm(TARGETS - position, axis=1)[:, None]
-        assert 2 * np.sum(sight * velocity, axis=1) / WAVELENGTH == pytest.approx(centroids + edge, abs=3)
+        edges.append(2 * np.sum(sight * velocity, axis=1) / WAVELENGTH)
+    assert edges[0] - edges[1] == pytest.approx([886] * 3, abs=2)
+    # The beam is laid out on a sphere, which misplaces this steep a table by some tens of metres.
+    assert np.mean(edges, axis=0) == pytest.approx(centroids, abs=5)
 
 
 def test_only_valid_samples_are_kept_and_tiles_leave_no_seam(path):
@@ -159,5 +163,5 @@ def test_the_san_andreas_pair_is_coherent_in_its_common_band(data, claim):
         product.coherence[:, :].mean(),
         least=0.95,
         control=("without the common band", whole.coherence[:, :].mean()),
-        note=f"Over {product.looks:.0f} independent looks. Both images carry one track and time, so only the band differs",
+        note=f"Over {product.looks:.0f} independent looks. Both have one track and time, so only the band differs",
     )

@@ -8,11 +8,11 @@ import pytest
 from geosar_cli.errors import GeosarError, GeosarWarning
 from geosar_cli.formats import write_slc
 from geosar_cli.geometry import Grid, Radar, Raster
-from geosar_cli.simulation import Scene
-from tests import support
-from geosar_cli.imaging import focus, geocode
+from geosar_cli.imaging import geocode
 from geosar_cli.importers import read_rslc
 from geosar_cli.insar import coregister, form_interferogram
+from geosar_cli.simulation import Scene
+from tests import support
 from tests.beams import lit_place
 from tests.importers.nisar_writer import write_rslc
 from tests.support import C, cartesian, pixel_places
