@@ -26,7 +26,19 @@ from geosar_cli.geometry.spectrum import Spectrum
 from geosar_cli.geometry.windows import taper
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Shape, Window, central, extent, inside, overlap, padded, tiled, whole, widened
+from geosar_cli.runtime.tiles import (
+    Array,
+    Shape,
+    Window,
+    central,
+    extent,
+    inside,
+    overlap,
+    padded,
+    tiled,
+    whole,
+    widened,
+)
 
 SAME_CARRIER = 1e-3  # Hz; so much turns the phase by 1.5 mrad over the echo's quarter of a second
 HALO = 96  # pixels around a tile, for the tails of a sharp-edged filter
