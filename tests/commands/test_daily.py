@@ -110,7 +110,7 @@ def test_bad_late_and_unfinished_files_do_not_disturb_the_rest(geosar, arrive):
     Path("inbox/day2.nc").write_bytes(whole[: len(whole) // 2])
     Path("inbox", odd).write_bytes(os.urandom(5000))
     shutil.copy("inbox/day4.nc", "inbox/day4b.nc")
-    assert "8 waiting" in geosar("daily inbox out -m m.toml").stderr
+    assert "8 waiting" in geosar("daily inbox out -m m.toml --settle 3600").stderr
     said = geosar(RUN).stderr
     assert "day2.nc is set aside: is truncated" in said
     assert "5 passes and 9 pairs; 3 set aside" in said
@@ -170,7 +170,7 @@ def test_kills_and_a_full_disk_leave_the_same_series_and_no_litter(geosar, arriv
 
     full = process(*RUN.split(), env=bare, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)))
     assert "cannot be written" in full.communicate()[1]
-    assert not json.loads(Path("out/ledger.json").read_text())["failures"]
+    assert not any(json.loads(path.read_text())["failures"] for path in Path("out").rglob("ledger.json"))
     start = time.monotonic()
     finish()
     span, landed = time.monotonic() - start, 0
