@@ -147,7 +147,7 @@ def test_the_rio_branco_reflector_lands_on_its_listed_place(geosar, data, claim)
         "m",
         most=1,
         control=("on a surface 2 m too high", miss(2)),
-        note="That place was taken from the image by ISCE3, and not surveyed",
+        note="That place was taken from the image, and not surveyed",
     )
 
 
