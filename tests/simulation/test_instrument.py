@@ -149,12 +149,14 @@ def test_dark_ground_shows_the_ambiguities_from_beyond_the_scene_whatever_its_sl
     scene = Scene(grid, backscatter=half_dark(grid), scatterer_spacing=80)
     level = power_of(recorded(watch, PERIGEE, scene, quiet(DISH), 120), grid)
     dark, bright = level[20:-20, 150:-10].mean(), level[20:-20, 10:100].mean()
+    bare = power_of(support.echoes_of(watch, PERIGEE, scene, prf=120), grid)[20:-20, 150:-10].mean()
     claim(
         "Ambiguities from beyond the scene, over its mean clutter",
         decibels(2 * dark / (bright - dark)),
         "dB",
         near=decibels(ratio),
         within=0.3,
+        control=("without the instrument", decibels(2 * bare / (bright - dark))),
     )
     # Ridges with faces of 15°, toward the radar and away from it, which would differ by 4.4 dB.
     rows = np.indices(grid.shape)[0]
