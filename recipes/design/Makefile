@@ -55,7 +55,7 @@ $(OUT)/design.csv: table.awk $(call each,budget.json ground.info.json black.info
 	LC_ALL=C awk -v sigma0_db=$(SIGMA0_DB) -f $^ > $@
 
 $(OUT)/design.png: $(OUT)/design.csv
-	$(GEOSAR) plot $< --x number --by source --columns 2 -o $@ \
+	$(GEOSAR) plot $< --x mission_number --by source --columns 2 -o $@ \
 	    $(addprefix --variable ,nesz_db sigma0_db range_resolution_m azimuth_resolution_m)
 
 $(OUT)/images.png: $(call each,ground.tif black.tif)

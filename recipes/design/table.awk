@@ -21,7 +21,7 @@ $2 == "}" { within = "" }
 { value[count, file, within $2] = $3 }
 
 END {
-    print "number,mission,source,nesz_db,sigma0_db,range_resolution_m,azimuth_resolution_m"
+    print "mission_number,mission,source,nesz_db,sigma0_db,range_resolution_m,azimuth_resolution_m"
     for (k = 1; k <= count; k++) {
         # Even ground is brighter by its own ambiguities.
         ambiguous = decibels(1 + 10 ^ (value[k, "budget", "total_ambiguity_db"] / 10))
