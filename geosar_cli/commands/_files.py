@@ -9,17 +9,18 @@ import sys
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from geosar_cli.commands._types import Named
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats.addresses import address_of
-from geosar_cli.formats.room import BEST_COMPRESSION, in_passing, require_room
-from geosar_cli.formats.staging import Staged
 from geosar_cli.runtime.messages import gathered, warn
 from geosar_cli.runtime.stopping import unbroken
+
+# `formats` is imported where it is used, to keep `--help` quick.
+if TYPE_CHECKING:
+    from geosar_cli.formats.staging import Staged
 
 R = TypeVar("R")
 
@@ -39,6 +40,8 @@ class Inputs:
 
     def resolve(self, value: Any) -> Any:
         """An option's value, with each input in it replaced by its path or its opened mission."""
+        from geosar_cli.formats.addresses import address_of
+
         if isinstance(value, tuple) and value and isinstance(value[0], Named):
             return tuple(map(self.resolve, value))
         if not isinstance(value, Named):
@@ -73,6 +76,9 @@ class Inputs:
             staged.discard()
 
     def _spool(self, name: str) -> Path:
+        from geosar_cli.formats.room import in_passing, require_room
+        from geosar_cli.formats.staging import Staged
+
         if name in self._spooled:
             raise click.UsageError("Only one input can be standard input.")
         self._spooled[name] = staged = Staged(None, Path(name).suffix)
@@ -93,6 +99,8 @@ class Output:
     """Where a stage's product goes. Nothing appears there until the stage has succeeded."""
 
     def __init__(self, name: str | None, suffixes: tuple[str, ...], inputs: Inputs) -> None:
+        from geosar_cli.formats.staging import Staged
+
         self._inputs, self._others = inputs, list[Output]()
         self._name = name if name not in (None, "-") else "standard output"
         self._descriptor = 1 if name in (None, "-") else _descriptor_of(Path(str(name)))
@@ -130,6 +138,8 @@ class Output:
 
     def expect(self, size: float) -> None:
         """Refuse now a product of at least `size` bytes that will not fit, where much work comes before its writing."""
+        from geosar_cli.formats.room import BEST_COMPRESSION, require_room
+
         shrinks = BEST_COMPRESSION if self.suffix == ".tif" else 1
         # A mere doubt is left to the writer, which knows the true size.
         with gathered():
@@ -137,6 +147,8 @@ class Output:
 
     def write(self, writer: Callable[[Path, Any, str], R], product: Any) -> R:
         """Call `writer(path, product, history)`."""
+        from geosar_cli.formats.room import in_passing
+
         if self.is_file and self._target and self._target.exists():
             for path in self._inputs.paths:
                 if path != self.may_replace and path.samefile(self._target):

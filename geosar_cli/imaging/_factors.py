@@ -245,7 +245,9 @@ def _mix(points: Array, start: int, stop: int, antennas: Array, origin: Array, m
             if miss > worst:
                 worst, where = miss, first + k
     result = np.empty(8)
-    result[:6] = (low[0].min(), low[1].min(), low[2].min(), high[0].max(), high[1].max(), high[2].max())
+    # A kernel that calls an array's own min() makes numba import SciPy's linear algebra, which slows every start.
+    for row in range(3):
+        result[row], result[3 + row] = min(low[row]), max(high[row])
     # An error of this norm over the anchors is about half as large at any one of them.
     result[6], result[7] = worst / 2, where
     return result

@@ -2,12 +2,13 @@
 
 import os
 import stat
-import tempfile
 from pathlib import Path
 
 
 def private_directory() -> str:
     """A cache that only this user can write, since what it holds gets executed; or "" for none."""
+    import tempfile
+
     try:
         directory = Path(tempfile.gettempdir()) / f"geosar-cache-{os.getuid()}"
         directory.mkdir(mode=0o700, exist_ok=True)

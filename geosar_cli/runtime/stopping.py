@@ -9,9 +9,7 @@ of its input, and record that. To whatever is on disk, a stop is a kill whose li
 import os
 import shutil
 import signal
-import socket
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +18,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 _GRACE = 1.0  # s that a stop waits for an `unbroken` step
+_NO_SIGNAL = b"\0"  # tells the watching thread that its work is over
 
 _duties: list[Callable[[], Any]] = []
 _step = threading.RLock()
@@ -59,6 +58,8 @@ def unbroken() -> Iterator[None]:
 @contextmanager
 def scratch() -> Iterator[str]:
     """A temporary directory for another program's files, which a stop removes too."""
+    import tempfile
+
     with unbroken():
         directory = tempfile.mkdtemp(prefix="geosar-scratch-")
         cancel = at_stop(lambda: shutil.rmtree(directory, ignore_errors=True))
@@ -78,11 +79,12 @@ def stoppable(*names: str) -> Iterator[None]:
     if not taken:
         yield
         return
-    ear, mouth = socket.socketpair()
-    mouth.setblocking(False)
+    ear, mouth = os.pipe()
+    if os.name == "posix":
+        os.set_blocking(mouth, False)
     watcher = threading.Thread(target=_watch, args=(ear, taken, _ticks()), name="stop", daemon=True)
     watcher.start()
-    former = signal.set_wakeup_fd(mouth.fileno(), warn_on_full_buffer=False)
+    former = signal.set_wakeup_fd(mouth, warn_on_full_buffer=False)
     for number in taken:
         signal.signal(number, _stand_still)
     try:
@@ -91,10 +93,10 @@ def stoppable(*names: str) -> Iterator[None]:
         for number in taken:
             signal.signal(number, before[number])
         signal.set_wakeup_fd(former)
-        mouth.shutdown(socket.SHUT_WR)
+        os.write(mouth, _NO_SIGNAL)
         watcher.join()
-        mouth.close()
-        ear.close()
+        os.close(mouth)
+        os.close(ear)
 
 
 def _stand_still(*details: Any) -> None:
@@ -104,8 +106,8 @@ def _stand_still(*details: Any) -> None:
         time.sleep(3600)
 
 
-def _watch(ear: socket.socket, numbers: list[int], since: int) -> None:
-    while heard := ear.recv(1):
+def _watch(ear: int, numbers: list[int], since: int) -> None:
+    while (heard := os.read(ear, 1)) not in (_NO_SIGNAL, b""):
         if heard[0] in numbers:
             _end(heard[0], since)
 

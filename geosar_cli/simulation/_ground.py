@@ -21,6 +21,7 @@ from affine import Affine
 from geosar_cli.geometry.aperture import pixel_axes
 from geosar_cli.geometry.earth import LIGHT_SPEED, Place, local_axes, unit
 from geosar_cli.geometry.grid import Grid, outline, transformer
+from geosar_cli.geometry.layover import horizon
 from geosar_cli.geometry.paths import columns_of
 from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.runtime import limits
@@ -176,32 +177,12 @@ class Ground:
             for part, toward in zip(nodes, (down, right), strict=True)
         )
         height = on_grid(self._terrain, self.lattice.cropped((rows, columns))).values[:, :]
-        hidden = np.zeros(height.shape, bool)
-        # Turned so that the radar lies toward the first row, and a little toward the first column.
-        turn = (slice(None, None, -1 if down > 0 else 1), slice(None, None, -1 if right > 0 else 1))
-        views = [each[turn] if abs(down) >= abs(right) else each[turn].T for each in (height, hidden)]
-        _cast_shadow(views[0], views[1], min(abs(down), abs(right)) / major, rise / major)
+        hidden = horizon(height, np.array([down, right, rise])) > height
         return hidden[inside(nodes, (rows, columns))]
 
 
 def nodes_of(cells: Window) -> Window:
     return slice(cells[0].start, cells[0].stop + 1), slice(cells[1].start, cells[1].stop + 1)
-
-
-def _cast_shadow(height: Array, hidden: Array, sideways: float, drop: float) -> None:
-    """Mark as `hidden` the nodes of `height` (rows, columns), in m, that a radar beyond the first row cannot see.
-
-    The top of the shadow is carried from row to row: top = max(previous top − drop, ground). The ray falls by
-    `drop` metres a row, and slides by `sideways` columns, 0 to 1.
-    """
-    floor = float(np.nan_to_num(np.fmin.reduce(height, axis=None))) - 1
-    top = np.full(height.shape[1], floor)
-    for row, ground in enumerate(np.nan_to_num(height, nan=floor)):
-        top[1:] += sideways * (top[:-1] - top[1:])
-        top -= drop
-        top[0] = floor
-        hidden[row] = top > ground
-        np.maximum(top, ground, out=top)
 
 
 @kernel
