@@ -34,7 +34,8 @@ def test_two_workers_give_the_local_result_also_when_one_is_killed(geosar, study
     mission, remote = "-m m.toml --set site.size_km=3 --memory 2M", f"--scheduler {workers.scheduler_address}"
     for name, where in (("here", ""), ("there", remote)):
         geosar(f"simulate-raw orbit.nc {mission} --time {PERIGEE} {where} -o {name}.nc")
-    assert np.allclose(read_echoes("there.nc").samples[:, :], read_echoes("here.nc").samples[:, :])
+    here, there = (read_echoes(f"{name}.nc").samples[:, :] for name in ("here", "there"))
+    assert abs(there - here).max() < 1e-5 * here.std()  # single precision's rounding, which may differ by process
     geosar(f"focus here.nc {mission} -o a.nc")
     killed = []
 

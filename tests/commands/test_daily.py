@@ -75,8 +75,9 @@ def test_thirty_days_recover_the_velocity(geosar, arrive, sky, claim):
     claim(
         "Thirty simulated days: share of the velocities within 2 sigma",
         np.mean(abs(ratio) < 2),
-        least=0.95,
-        note="Too large a sigma would pass this too; the next row bounds it",
+        near=0.9545,
+        within=0.0125,
+        note="A right sigma's share, within three standard errors of 2,500 pixels. The reference's noise is in all",
     )
     claim(
         "Their error over the stated sigma",
