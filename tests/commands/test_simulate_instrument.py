@@ -82,7 +82,7 @@ def test_a_pulses_length_asks_for_chirps_and_must_be_the_duty_cycles(geosar, ref
 
 def test_a_table_must_reach_the_ambiguities_and_the_scene(geosar, refused, study):
     write_table(study, 0.6)
-    refused(f"{SIMULATE} {TABLE} --set radar.prf_hz=200", "i.toml", "reaches 0.6°", "first ambiguities")
+    refused(f"{SIMULATE} {TABLE} --set radar.prf_hz=200", "i.toml", "reaches 0.6°", "take in the ambiguities")
     wide = "--set site.size_km=1000 --set site.spacing_m=20000 --set scene.scatterer_spacing_m=400"
     refused(f"{SIMULATE} {TABLE} --set radar.prf_hz=200 {wide}", "reaches 0.6°", "take in the scene")
     write_table(study, 3)
