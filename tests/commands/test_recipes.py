@@ -183,6 +183,7 @@ def test_the_circular_recipe_gives_the_papers_tables(make, claim):
             plain,
             "mm",
             most=spoilt,
+            miss="this scene's noise alone nearly reaches the paper's figure" * (name == "up"),
             note=f"Only a ceiling: the paper's, on another scene. {none} with no orbit error, where it has {ideal}",
         )
         claim(
