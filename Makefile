@@ -10,10 +10,10 @@ demo: $(VENV)/installed  ## From an orbit to a height map; see recipes/height/ou
 	$(MAKE) -C recipes/height
 
 test: lint  ## The checks and the tests
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-oldest: $(OLDEST)/installed  ## The tests, with each dependency at its lower bound; ONLY=tests/orbit picks some
-	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4 $(ONLY)
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ONLY)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -22,7 +22,7 @@ lint: $(VENV)/installed-test
 	$(BIN)/lint-imports
 
 validate: $(VENV)/installed-test  ## Recompute every claimed result into docs/validation.md
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --validate=docs/validation.md
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --validate=docs/validation.md
 
 bench: $(VENV)/installed-bench  ## Speed and memory beside the peers; ONLY=focus picks one
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -57,6 +57,7 @@ def snapshot():
     return {path: path.stat().st_mtime_ns for path in (Path("out"), *Path("out").rglob("*"))}
 
 
+@pytest.mark.long
 def test_thirty_days_recover_the_velocity(geosar, arrive, sky, claim):
     for days in (range(12), range(12, 29), [29]):
         arrive(*days)
@@ -181,6 +182,7 @@ def test_kills_and_a_full_disk_leave_the_same_series_and_no_litter(geosar, arriv
         run.send_signal(chance.choice([signal.SIGKILL, signal.SIGTERM]))
         run.communicate()
         landed += run.returncode != 0
+        span *= 1 if run.returncode else 0.6  # the first run may have been slow, as while it compiled
         if not run.returncode or landed % 3 == 0:
             finish()
     finish()

@@ -56,6 +56,7 @@ def test_the_demo_recovers_its_terrain_and_reruns_only_on_a_change(make, geosar,
     assert kinds == ["orbit", "passes", "echoes", "slc", "interferogram", "unwrapped", "height"]
 
 
+@pytest.mark.long
 def test_the_height_recipe_runs_on_beidou_over_the_himalayas(make, data, claim):
     orbit, dem = (
         " ".join(map(str, sorted(data.glob("orbits/sp3_ten_days/*"))[:5])),
@@ -86,6 +87,7 @@ def test_the_omrd_recipe_ranks_its_three_maps(make, claim):
     assert conventional > zdc > 2 * omrd
 
 
+@pytest.mark.long
 def test_the_real_orbit_recipe_marks_the_manoeuvres(make, data):
     out, _ = make("real-orbit", f"TLE={data}/orbits/tle")
     assert len(column((out / "igso5.csv").read_text(), "pass")) == 366
@@ -231,6 +233,7 @@ def test_the_tomography_recipe_recovers_its_building(make, claim):
     )
 
 
+@pytest.mark.long
 def test_the_daily_recipe_takes_the_next_day_and_its_crontab_line_runs(make):
     out, _ = make("daily")
     make("daily", "arrive")

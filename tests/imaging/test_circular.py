@@ -138,6 +138,7 @@ def bright_scene(grid, amplitude, count=6, **more):
 
 
 @pytest.mark.parametrize("error", [30, 300])
+@pytest.mark.long
 def test_autofocus_repays_a_radial_error(error, claim):
     scene = bright_scene(Grid.around(SITE, 160, 0.4), 40)
     surface, true = Raster.level(scene.grid, 0), echoes_of(circle(), NOON, scene, snr_db=20)
