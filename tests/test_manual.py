@@ -20,6 +20,7 @@ def run(command, directory, **variables):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.long
 def test_the_commands_of_a_page_run_and_give_a_true_height_map(page, tmp_path):
     printed = run(["bash", "-e", "-o", "pipefail", "-c", blocks(page, "sh")], tmp_path)
     assert 0.7 < float(re.search(r"error/sigma ([\d.]+)", printed)[1]) < 1.3

@@ -153,7 +153,8 @@ def test_a_change_rebuilds_what_it_affects_and_no_more(geosar, arrive, sky):
     assert not made("slc*") & images
 
 
-@pytest.mark.parametrize("kills", [6, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kills", [50])
+@pytest.mark.long
 def test_kills_and_a_full_disk_leave_the_same_series_and_no_litter(geosar, arrive, tmp_path, kills):
     arrive(*range(5))
     geosar("daily inbox whole -m m.toml --settle 0")

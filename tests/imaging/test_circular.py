@@ -159,6 +159,7 @@ def test_autofocus_repays_a_radial_error(error, claim):
     )
 
 
+@pytest.mark.long
 def test_autofocus_repays_most_of_what_an_orbit_error_costs_the_displacement(claim):
     scene = bright_scene(MISSION.grid(), 15, epoch=NOON + 43200, motion=read_scene(MISSION).motion)
     surface, times = Raster.level(scene.grid, 0), (NOON, NOON + 86164.1)
@@ -224,6 +225,7 @@ def test_a_sharp_image_is_left_alone(amplitude, claim):
     assert abs(change).max() < 0.01
 
 
+@pytest.mark.long
 def test_blocks_follow_an_error_that_differs_across_the_scene():
     scene, surface = bright_scene(WIDE, 300, 16), Raster.level(WIDE, 0)
     west = support.geodetic(scene.targets.position)[1] < SQUINTED_SITE.longitude_deg
