@@ -144,6 +144,7 @@ def test_the_gains_hold_against_theory_under_squint(name, claim):
     claim(f"Widths less theory under 20° of squint, {name}", misfit(passes(CASES[name][0], site)), "%", most=5)
 
 
+@pytest.mark.long
 def test_a_day_of_decorrelation_turbulence_and_unknown_phases_cost_little(claim):
     disturbances = {"decorrelation": Decorrelation(4 * 86400), "troposphere": Troposphere(2.3, 0.015, 5e3, 2)}
     target = Targets(PAPER_SITE.position[None], np.array([300.0]))
@@ -207,6 +208,7 @@ def test_tiles_leave_no_seams(monkeypatch, claim):
     )
 
 
+@pytest.mark.long
 def test_on_a_mountain_the_true_dem_gives_the_gain_of_flat_ground(claim):
     site = replace(PAPER_SITE, height_m=500)
     grid = Grid.around(site, 5000, 5)
