@@ -23,7 +23,7 @@ def main():
         f"The slowest `--help` | {slowest.wall:.3f} | {slowest.wall / bare.wall:.2f}",
     )
 
-    shutil.copy(ROOT / "recipes/daily/mission.toml", "m.toml")
+    shutil.copy(ROOT / "tests/commands/daily.toml", "m.toml")
     Path("inbox").mkdir()
     mission, days = Mission("m.toml"), {}
     survey = mission.survey(propagate(mission.initial_state(), days=31))

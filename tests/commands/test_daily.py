@@ -23,7 +23,7 @@ from tests import support
 from tests.support import process
 
 TOPIC = "Time series"
-SOURCE = support.ROOT / "recipes/daily/mission.toml"
+SOURCE = support.ROOT / "tests/commands/daily.toml"
 MISSION = Mission(SOURCE)
 RUN = "daily inbox out -m m.toml --settle 0"
 
