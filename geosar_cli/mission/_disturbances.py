@@ -7,10 +7,10 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place
 from geosar_cli.mission import schema
 from geosar_cli.mission._file import Mission
-from geosar_cli.orbit.time import DAY, Instant
+from geosar_cli.orbit.time import DAY, YEAR, Instant
 from geosar_cli.runtime.messages import blame
 from geosar_cli.simulation.air import Ionosphere, Troposphere
-from geosar_cli.simulation.motion import Decorrelation, Motion, VolumeSource
+from geosar_cli.simulation.motion import Decorrelation, Motion, Slide, VolumeSource
 from geosar_cli.simulation.orbit_error import OrbitError
 
 
@@ -32,12 +32,39 @@ def motion(mission: Mission) -> Motion | None:
         with blame(path):
             maps[0].require_cover(mission.grid(), "the motion raster")
     if section.source_strain:
-        site = mission.site()
-        latitude = site.latitude_deg if section.source_latitude_deg is None else section.source_latitude_deg
-        longitude = site.longitude_deg if section.source_longitude_deg is None else section.source_longitude_deg
+        centre = _place(mission, section.source_latitude_deg, section.source_longitude_deg)
         shape = section.source_radius_m, section.source_depth_m, section.source_thickness_m
-        source = VolumeSource(Place(latitude, longitude), section.source_strain, *shape, section.poisson_ratio)
-    return Motion(maps, source, section.uniform_m, section.days) if maps or source or any(section.uniform_m) else None
+        source = VolumeSource(centre, section.source_strain, *shape, section.poisson_ratio)
+    slide = _slide(mission, section)
+    moves = maps or source or slide or any(section.uniform_m)
+    return Motion(maps, source, section.uniform_m, section.days, slide) if moves else None
+
+
+def _slide(mission: Mission, section: schema.Motion) -> Slide | None:
+    if section.slide_mm_per_day is None:
+        keys = [key for key in section.__struct_fields__ if key.startswith("slide_")]
+        if given := [key for key in keys if getattr(section, key) is not None]:
+            raise GeosarError(f"[motion] {given[0]} needs slide_mm_per_day: east, north and up", mission.path)
+        return None
+    if section.slide_radius_m is None:
+        raise GeosarError("[motion] slide_mm_per_day needs slide_radius_m", mission.path)
+    start = 0.0
+    if section.slide_start is not None:
+        if (zero := epoch(mission)) is None:
+            raise GeosarError("[motion] slide_start needs an epoch, there or in [orbit]", mission.path)
+        with blame(mission.path):
+            start = Instant.parse(section.slide_start) - zero
+    east, north, up = (each / 1e3 * YEAR / DAY for each in section.slide_mm_per_day)
+    centre = _place(mission, section.slide_latitude_deg, section.slide_longitude_deg)
+    return Slide(centre, (east, north, up), section.slide_radius_m, start)
+
+
+def _place(mission: Mission, latitude: float | None, longitude: float | None) -> Place:
+    """The site stands in for what is not given."""
+    site = mission.site()
+    return Place(
+        site.latitude_deg if latitude is None else latitude, site.longitude_deg if longitude is None else longitude
+    )
 
 
 def decorrelation(mission: Mission) -> Decorrelation | None:

@@ -94,6 +94,11 @@ class Motion(Struct, kw_only=True):
     source_latitude_deg: Latitude | None = None
     source_longitude_deg: Longitude | None = None
     poisson_ratio: Annotated[float, Meta(ge=0, le=0.5)] = 0.25
+    slide_mm_per_day: Vector | None = None
+    slide_start: str | None = None
+    slide_radius_m: Positive | None = None
+    slide_latitude_deg: Latitude | None = None
+    slide_longitude_deg: Longitude | None = None
     tides: bool = False
 
 

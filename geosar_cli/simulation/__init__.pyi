@@ -4,6 +4,7 @@ from .air import Ionosphere as Ionosphere
 from .air import Troposphere as Troposphere
 from .motion import Decorrelation as Decorrelation
 from .motion import Motion as Motion
+from .motion import Slide as Slide
 from .motion import VolumeSource as VolumeSource
 from .orbit_error import OrbitError as OrbitError
 from .scene import Scene as Scene

@@ -9,6 +9,9 @@ layer at the depth d, which gains the volume ΔV = strain·thickness·π·a², t
 
     (outward, up)(r) = (1 + ν)/(3π)·ΔV·∫ k·exp(−k·d − k²a²/4)·(J₁(kr), J₀(kr)) dk
 
+A slide. From its start t₀ a round patch of the radius R moves by v·(t − t₀)·w(r) at the distance r from its centre.
+w is 1 out to R/2, and falls as cos²(π·(r − R/2)/(2R)) through ½ at R to 0 at 3R/2.
+
 Temporal decorrelation. Between passes t apart the coherence is γ(t) = (γ₀ − γ∞)·exp(−t/τ) + γ∞, equation 25 of
 Chen, Chen, Li, Hu, Dong and Hobbs, "Improving 2-D Resolution in Geosynchronous SAR via Spatial Spectrum Synthesis:
 Method and Verification". To give every pair that, each scatterer's amplitude is multiplied by
@@ -26,7 +29,7 @@ import numpy as np
 
 from geosar_cli.geometry.earth import Place, local_axes, to_geodetic
 from geosar_cli.geometry.raster import Raster
-from geosar_cli.orbit.time import DAY
+from geosar_cli.orbit.time import DAY, YEAR
 from geosar_cli.runtime.jit import kernel, phasor
 from geosar_cli.runtime.tiles import Array
 from geosar_cli.simulation._random import gaussian, stream_of, uniform
@@ -98,8 +101,43 @@ class VolumeSource:
 
 
 @dataclass(frozen=True)
+class Slide:
+    """A round patch of slope that lies still until its start, and then moves steadily.
+
+    Parameters
+    ----------
+    centre : of the patch; its height does not count
+    velocity : east, north and up at the centre, m a year
+    radius : m, over 0, at which the ground has half that velocity. It has all of it out to half the radius, and none
+        beyond one and a half
+    start : s after the scene's epoch
+    """
+
+    centre: Place
+    velocity: tuple[float, float, float]
+    radius: float
+    start: float = 0.0
+
+    def after(self, points: Array, seconds: float) -> Array:
+        """The displacement since the start.
+
+        Parameters
+        ----------
+        points : (n, 3) ITRF, m
+        seconds : since the scene's epoch
+
+        Returns
+        -------
+        displacement : (n, 3) east, north and up, m
+        """
+        east, north = local_axes(self.centre.position)[:2] @ (points - self.centre.position).T
+        edge = np.clip(np.hypot(east, north) / self.radius - 0.5, 0, 1)
+        return np.outer((1 + np.cos(np.pi * edge)) / 2, self.velocity) * max(seconds - self.start, 0) / YEAR
+
+
+@dataclass(frozen=True)
 class Motion:
-    """The ground's displacement: the sum of three parts, which builds up steadily from the scene's epoch.
+    """The ground's displacement: three parts whose sum builds up steadily from the scene's epoch, and a slide.
 
     Parameters
     ----------
@@ -107,12 +145,29 @@ class Motion:
     source : a buried layer that swells
     uniform : east, north and up everywhere, m
     days : in which the sum is reached, after which it goes on at that rate; 0 makes it a step at the epoch
+    slide : a patch that moves from a time of its own, whatever `days`
     """
 
     maps: tuple[Raster, Raster, Raster] | None = None
     source: VolumeSource | None = None
     uniform: tuple[float, float, float] = (0.0, 0.0, 0.0)
     days: float = 1.0
+    slide: Slide | None = None
+
+    def after(self, points: Array, seconds: float) -> Array:
+        """The displacement of all the parts at one time.
+
+        Parameters
+        ----------
+        points : (n, 3) ITRF, m
+        seconds : since the scene's epoch; negative before it
+
+        Returns
+        -------
+        displacement : (n, 3) east, north and up, m
+        """
+        steady = self.at(points) * self.share(seconds)
+        return steady + self.slide.after(points, seconds) if self.slide else steady
 
     def share(self, seconds: float) -> float:
         """The multiple of the displacement that has happened: 0 at the epoch and 1 after `days`, or a step to 1.
@@ -124,7 +179,7 @@ class Motion:
         return seconds / (self.days * DAY) if self.days else float(seconds >= 0)
 
     def at(self, points: Array) -> Array:
-        """The whole displacement, which is reached after `days`.
+        """The displacement that is reached after `days`, without the slide.
 
         Parameters
         ----------

@@ -1,6 +1,6 @@
 """What the radar looks at.
 
-At t seconds from the epoch, a point p stands at p + motion(p)·share(t) + velocity·t, the last two being east,
+At t seconds from the epoch, a point p stands at p + motion(p, t) + velocity·t, the last two being east,
 north and up at p.
 """
 
@@ -122,7 +122,7 @@ class Scene:
         """
         if not len(points) or (self.motion is None and velocity is None):
             return points
-        shift = self.motion.at(points) * self.motion.share(seconds) if self.motion else 0 * points
+        shift = self.motion.after(points, seconds) if self.motion else 0 * points
         if velocity is not None:
             shift += velocity * seconds / YEAR
         return points + from_local(points, shift)

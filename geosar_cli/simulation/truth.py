@@ -34,9 +34,7 @@ def true_state(survey: Survey, time: Instant, scene: Scene) -> dict[str, Lazy]:
     def compute(part: Window) -> dict[str, Array]:
         height = terrain.values[part]
         points = drape(grid, part, height).reshape(-1, 3)
-        motion = 0 * points
-        if scene.motion:
-            motion = scene.motion.at(points) * scene.motion.share(scene.age(survey, time))
+        motion = scene.motion.after(points, scene.age(survey, time)) if scene.motion else 0 * points
         sight = dot(local_axes(points), unit(satellite - points)[:, None])
         delays = sky.delays(points, np.zeros(1)) if sky else None
         tide = sky.models.tide(points, np.zeros(1)) if sky and scene.tides else np.zeros(len(points))
