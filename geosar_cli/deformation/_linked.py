@@ -6,11 +6,12 @@ that phase's sigma σ, and the scene's median ū.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from geosar_cli.deformation.links import Reference, pixel_of, reference_at
-from geosar_cli.deformation.network import SAME_PASS
+from geosar_cli.deformation.network import same_pass
 from geosar_cli.deformation.series import Series, invert_series
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place
@@ -52,22 +53,23 @@ def invert_linked(
     screens : from `model_screens`, to take out of the phases
     """
     pairs, times = pairs_of(linked), linked.times
+    reach = same_pass(later - earlier for earlier, later in pairwise(times))
     last = update.dates[-1] if update and not replace else None
     for k in np.flatnonzero(np.diff(linked.numbers) > 1).tolist():
-        if last is None or times[k + 1] - last > SAME_PASS:
+        if last is None or times[k + 1] - last > reach:
             raise GeosarError(
                 f"has forgotten the dates between {times[k]} and {times[k + 1]}; give --update with a series that "
                 "has them, or link all the images again"
             )
-    pairs = [(j, k) for j, k in pairs if last is None or times[k] - last > SAME_PASS]
+    pairs = [(j, k) for j, k in pairs if last is None or times[k] - last > reach]
     interferograms = unwrap_pairs(linked, pairs)
     if update:
         point = update.reference
     else:
         consecutive = [each for each, (j, k) in zip(interferograms, pairs, strict=True) if k == j + 1]
         point = reference or _sound_reference(consecutive)
-    wanted = [time for time in times if last is None or time - last > SAME_PASS]
-    interferograms = _tied(interferograms, point, wanted, update is None)
+    wanted = [time for time in times if last is None or time - last > reach]
+    interferograms = _tied(interferograms, point, wanted, update is None, reach)
     return invert_series(
         interferograms,
         update=update,
@@ -97,7 +99,9 @@ def _sound_reference(steps: Sequence[Unwrapped]) -> Reference:
     return reference_at(steps[0].grid, int(row), int(column))
 
 
-def _tied(pairs: list[Unwrapped], point: Reference, dates: Sequence[Instant], needed: bool) -> list[Unwrapped]:
+def _tied(
+    pairs: list[Unwrapped], point: Reference, dates: Sequence[Instant], needed: bool, reach: float
+) -> list[Unwrapped]:
     """Those in which the reference is coherent, with a warning of the `dates` that are then in none."""
     kept, refusal = [], None
     for pair in pairs:
@@ -109,7 +113,7 @@ def _tied(pairs: list[Unwrapped], point: Reference, dates: Sequence[Instant], ne
     if refusal and needed and not kept:
         raise refusal
     times = [time for pair in kept for time in pair.times]
-    if lost := [str(date)[:10] for date in dates if not any(abs(date - time) < SAME_PASS for time in times)]:
+    if lost := [str(date)[:10] for date in dates if not any(abs(date - time) < reach for time in times)]:
         named = ", ".join(lost[:_MOST_NAMED]) + ", and more" * (len(lost) > _MOST_NAMED)
         warn(f"the reference point ({point}) is not coherent on {named}, which the series leaves out")
     return kept

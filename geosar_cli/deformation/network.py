@@ -5,7 +5,7 @@ pairs into dates, `_trend` fits the velocity and other terms to those, and `_noi
 metres toward the satellite, and time in years of 365.25 days.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,10 +21,16 @@ from geosar_cli.runtime.jit import kernel
 from geosar_cli.runtime.tiles import Array
 
 # Seconds within which two times are one date, since pairs may give one pass slightly different times.
-# More would merge passes that are truly apart.
+# Where a pair is shorter than twice that, half of it takes its place.
 SAME_PASS = 600.0
+SHORTEST_PAIR = 30.0  # s; a shorter one is of two parts of one pass
 _ROUNDING = 1e-3  # s, so that a time that equals a date is sorted after it
 _VALUES_A_TASK = 2**16  # pixels × pairs
+
+
+def same_pass(spans: Iterable[float]) -> float:
+    """Seconds within which two times are one date, among passes that are known to lie those `spans` apart."""
+    return min(SAME_PASS, min(map(abs, spans), default=np.inf) / 2)
 
 
 @dataclass(frozen=True)
@@ -71,10 +77,11 @@ class Network:
 
     @classmethod
     def of(cls, pairs: Sequence[tuple[Instant, Instant]]) -> "Network":
-        """From each pair's earlier and later time. A date is the first of the times within `SAME_PASS` of it."""
+        """From each pair's earlier and later time. A date is the first of the times within `same_pass` of it."""
         dates: list[Instant] = []
+        reach = same_pass([later - earlier for earlier, later in pairs])
         for time in sorted(time for pair in pairs for time in pair):
-            if not dates or time - dates[-1] > SAME_PASS:
+            if not dates or time - dates[-1] > reach:
                 dates.append(time)
         seconds = [[time - dates[0] + _ROUNDING for time in pair] for pair in pairs]
         return cls(dates, np.searchsorted([date - dates[0] for date in dates], seconds) - 1)

@@ -34,7 +34,7 @@ from geosar_cli.deformation.links import (
     stacked_around,
     usual_sigma,
 )
-from geosar_cli.deformation.network import SAME_PASS, Closure, Network, Solution
+from geosar_cli.deformation.network import SHORTEST_PAIR, Closure, Network, Solution
 from geosar_cli.deformation.terms import Terms, in_order, sigma_name
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.datasets import map_dataset
@@ -334,7 +334,7 @@ def invert_series(
     for name, each in zip(names, interferograms, strict=True):
         if abs(each.wavelength / wavelength - 1) > 1e-4:
             raise GeosarError(f"has a wavelength of {each.wavelength:g} m, and the series {wavelength:g} m", name)
-        if abs(each.times[1] - each.times[0]) <= SAME_PASS:
+        if abs(each.times[1] - each.times[0]) < SHORTEST_PAIR:
             raise GeosarError("pairs a pass with itself", name)
     old = update.links if update else ()
     arrivals = by_dates(list(zip(names, screened(interferograms, names, screens), strict=True)), old)

@@ -156,12 +156,22 @@ def across_sight(antennas: Array, site: Place) -> Array:
     return unit(np.cross(local_axes(site.position)[2], unit(antennas - site.position).sum(axis=0)))
 
 
+def turn_of(track: Track, site: Place, across: Array) -> Array:
+    """(u_tx + u_rx)·e₂ at each pulse, for the reference's e₂, `across` (3,). It is zero at the OMRD moment."""
+    return (unit(track.tx_position - site.position) + unit(track.rx_position - site.position)) @ across
+
+
+def omrd_miss(track: Track, turn: Array) -> float:
+    """About how many seconds a recording with that `turn` ends short of its OMRD moment; 0 if it holds it."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 0.0 if np.diff(turn > 0).any() else float(abs(turn).min() * np.ptp(track.time) / np.ptp(turn))
+
+
 def omrd_in_recording(track: Track, site: Place, across: Array) -> Instant:
-    """The OMRD moment within a recording: where (u_tx + u_rx)·e₂ = 0, for the reference's e₂, `across` (3,)."""
-    turn = (unit(track.tx_position - site.position) + unit(track.rx_position - site.position)) @ across
+    """The OMRD moment within a recording, for the reference's e₂, `across` (3,)."""
+    turn = turn_of(track, site, across)
     if not (crossings := np.flatnonzero(np.diff(turn > 0))).size:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            miss = abs(turn).min() * np.ptp(track.time) / np.ptp(turn)
+        miss = omrd_miss(track, turn)
         raise GeosarError(f"the recording ends about {miss:.0f} s short of its OMRD moment; record around that")
     k = crossings[len(crossings) // 2]
     return track.epoch + float(track.time[k] + (track.time[k + 1] - track.time[k]) * turn[k] / (turn[k] - turn[k + 1]))

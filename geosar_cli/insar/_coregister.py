@@ -16,8 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from geosar_cli.geometry.frames import on_overlap
+from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.radar_data import Slc
-from geosar_cli.insar._offsets import Reader, coarse_offset, measure_offsets
+from geosar_cli.insar._offsets import MOST_PATCHES, Reader, coarse_offset, measure_offsets
 from geosar_cli.insar.band import warn_if_aliased
 from geosar_cli.insar.interfere import require_partners
 from geosar_cli.insar.interpolation import interpolate, taps_for
@@ -67,6 +68,14 @@ def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int |
     if reference.aperture and secondary.aperture:
         require_partners(reference, secondary, any_carrier=True)
         warn_if_aliased(secondary, "resampling loses coherence")
+    fit, ramp = offsets_between(reference, secondary, patch, degree, MOST_PATCHES)
+    return resampled(secondary, reference.grid, fit, ramp), fit
+
+
+def offsets_between(
+    reference: Slc, secondary: Slc, patch: int, degree: int | None, most: int
+) -> tuple[OffsetFit, Ramp | None]:
+    """From up to `most` patches along each axis; with exp(jψ), if the secondary has a Doppler centroid."""
     shape = reference.grid.shape
     middle = central(shape, 1024)
     coarse = coarse_offset(reference.values[middle], padded(secondary.values, middle))
@@ -77,12 +86,16 @@ def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int |
     if secondary.aperture is None:
         readings.append((None if reference.aperture else _centroid_ramp(reference), _centroid_ramp(secondary)))
     trials = [
-        measure_offsets(_baseband(reference, first), _baseband(secondary, second), shape, coarse, patch)
+        measure_offsets(_baseband(reference, first), _baseband(secondary, second), shape, coarse, patch, most)
         for first, second in readings
     ]
     best = int(np.argmax([np.nansum(trial[:, 4]) for trial in trials]))
-    fit, ramp = fit_offsets(trials[best], shape, degree), readings[best][1]
-    read = _baseband(secondary, ramp)
+    return fit_offsets(trials[best], shape, degree), readings[best][1]
+
+
+def resampled(secondary: Slc, grid: Grid, fit: OffsetFit, ramp: Ramp | None) -> Slc:
+    """On the reference's `grid`, computed as it is read."""
+    shape, read = grid.shape, _baseband(secondary, ramp)
     taps = taps_for(read(central(secondary.grid.shape, 256)))
 
     def compute(part: Window) -> dict[str, Array]:
@@ -110,7 +123,7 @@ def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int |
 
     shift = Lazy(shape, np.float32, path_shift) if secondary.aperture else None
     notes = {"offset_centre": fit.centre, "offset_scatter": fit.scatter}
-    return replace(secondary, grid=reference.grid, values=values, notes=secondary.notes | notes, path_shift=shift), fit
+    return replace(secondary, grid=grid, values=values, notes=secondary.notes | notes, path_shift=shift)
 
 
 def _baseband(image: Slc, ramp: Ramp | None) -> Reader:

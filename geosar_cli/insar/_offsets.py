@@ -23,7 +23,7 @@ Reader = Callable[[Window], Array]
 _OVERSAMPLING = 4  # before detection, which doubles the band
 _SEARCH = 8  # pixels either side of the coarse offset
 _GUARD = 4  # pixels spoilt by the wrap of the oversampling
-_MOST_PATCHES = 16  # along each axis, which bounds the time
+MOST_PATCHES = 16  # along each axis, which bounds the time
 _SIGNIFICANCE = 5.0  # of a peak, in standard deviations of the rest of its correlation, which chance seldom reaches
 _SURE_PEAK = 0.6  # a correlation that is accepted anyway, since structure in the scene widens the rest
 _MAD_TO_SIGMA = 1.4826  # for Gaussian noise
@@ -47,7 +47,9 @@ def coarse_offset(reference: Array, secondary: Array) -> Shape:
     return int(row) - reach[0], int(column) - reach[1]
 
 
-def measure_offsets(reference: Reader, secondary: Reader, shape: Shape, coarse: Shape, patch: int) -> Array:
+def measure_offsets(
+    reference: Reader, secondary: Reader, shape: Shape, coarse: Shape, patch: int, most: int = MOST_PATCHES
+) -> Array:
     """(patch, 5): row, column, row offset, column offset and ρ; the last three are NaN without a clear peak.
 
     Parameters
@@ -56,12 +58,13 @@ def measure_offsets(reference: Reader, secondary: Reader, shape: Shape, coarse: 
     shape : of the reference
     coarse : the offset in whole pixels, around which to search
     patch : pixels a side; less if the images share too little
+    most : patches along each axis
     """
     starts = []
     size = max(8, min(patch, *((length - abs(shift)) // 2 for length, shift in zip(shape, coarse, strict=True))))
     for length, shift in zip(shape, coarse, strict=True):
         first, last = max(0, -shift), max(length - size - max(0, shift), 0)
-        count = min(_MOST_PATCHES, 1 + 2 * max(last - first, 0) // size)
+        count = min(most, 1 + 2 * max(last - first, 0) // size)
         starts.append(np.linspace(first, last, count).round().astype(int).tolist())
 
     def measure(corner: Shape) -> list[float]:

@@ -161,6 +161,7 @@ class Daily(Struct, kw_only=True):
     reference_latitude_deg: Latitude | None = None
     reference_longitude_deg: Longitude | None = None
     reference_radius_m: NotNegative = 0.0
+    coregister: bool = True
 
 
 SECTIONS: dict[str, type[Struct]] = {

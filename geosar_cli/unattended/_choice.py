@@ -8,18 +8,20 @@ alone. It minimises, in this order:
 2. the use of what the user has taken away, and of a recording's own track where an orbit has come;
 3. the loss of coherence, however small.
 
+Where some images of two passes lie in the same place as they are, their orbits are taken to be true, and any other
+is judged by the coherence that it has unmoved. Where none do, all are judged after coregistration.
+
 Names and times of files play no part, so the same files always give the same series. Viterbi's algorithm finds the
 minimum, with the images of the last two passes as its state.
 """
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cache
 from itertools import product
 
-from geosar_cli.runtime.tiles import Array
-from geosar_cli.unattended import _evidence
-from geosar_cli.unattended._images import Candidate, Images
-from geosar_cli.unattended._ledger import Ledger, digest
+from geosar_cli.unattended._evidence import Evidence
+from geosar_cli.unattended._images import Candidate
+from geosar_cli.unattended._ledger import Ledger
 
 TOLERANCE = 0.01  # of coherence; a shift of a twelfth of the resolution costs so much
 FAR = 300.0  # m from the recorded track; an orbit beyond has to make the images better, and not only no worse
@@ -33,17 +35,16 @@ Cost = tuple[float, ...]
 class Choice:
     """`chosen` has one of the candidates of each of the `passes`."""
 
-    def __init__(self, passes: Sequence[Sequence[Candidate]], images: Images, ledger: Ledger) -> None:
-        self.passes, self._images, self._ledger = passes, images, ledger
-        self._blocks = lru_cache(32)(self._read)
-        self._known, ledger.measures = ledger.measures, {}
+    def __init__(self, passes: Sequence[Sequence[Candidate]], evidence: Evidence, ledger: Ledger) -> None:
+        self.passes, self._evidence, self._ledger = passes, evidence, ledger
+        self._aligned = cache(self._need_aligning)
         self._arrival = {key: number for number, key in enumerate(ledger.sources)}
         self.chosen = self._cheapest()
 
     def coherence(self, index: int, candidate: Candidate, beside: Sequence[Candidate] | None = None) -> float | None:
         """The best of a candidate with the passes around it, in the images `beside` or else in those chosen."""
         others = [k for k in range(index - _REACH, index + _REACH + 1) if k != index and 0 <= k < len(self.passes)]
-        found = [self._between(candidate, (beside or self.chosen)[k]) for k in others]
+        found = [self._between({index: candidate, k: (beside or self.chosen)[k]}) for k in others]
         return max((each for each in found if each is not None), default=None)
 
     def objection(self, index: int, candidate: Candidate) -> str | None:
@@ -77,7 +78,10 @@ class Choice:
     def _links(self, earlier: int, later: int) -> dict[tuple[int, int], Cost]:
         both = list(product(enumerate(self.passes[earlier]), enumerate(self.passes[later])))
         contested = len({(first.image, second.image) for (_, first), (_, second) in both}) > 1
-        found = {(j, k): self._between(first, second) if contested else None for (j, first), (k, second) in both}
+        found = {
+            (j, k): self._between({earlier: first, later: second}) if contested else None
+            for (j, first), (k, second) in both
+        }
         best = max((each for each in found.values() if each is not None), default=0.0)
         losses = {key: 0.0 if each is None else best - each for key, each in found.items()}
         return {key: (max(loss - TOLERANCE, 0.0), 0.0, loss, 0.0) for key, loss in losses.items()}
@@ -94,26 +98,19 @@ class Choice:
         """By how much its cover and its contrast fall short of `_LEAST_SHARE` of the pass's best."""
         if len(names := {each.image for each in self.passes[index]}) == 1:
             return {}
-        found = {name: values for name in names if (values := self._measure(_evidence.cover_and_contrast, name))}
+        found = {name: values for name in names if (values := self._evidence.cover_and_contrast(name))}
         if candidate.image not in found:
             return {}
         best = map(max, zip(*found.values(), strict=True))
         shares = zip(("cover", "contrast"), found[candidate.image], best, strict=True)
         return {name: _LEAST_SHARE - mine / most for name, mine, most in shares if mine < _LEAST_SHARE * most}
 
-    def _between(self, first: Candidate, second: Candidate) -> float | None:
-        found = self._measure(_evidence.coherence, *sorted((first.image, second.image)))
-        return found[0] if found else None
+    def _between(self, two: dict[int, Candidate]) -> float | None:
+        """The coherence of two candidates, by the indices of their passes."""
+        earlier, later = sorted(two)
+        return self._evidence.coherence(two[earlier].image, two[later].image, self._aligned(earlier, later))
 
-    def _measure(self, function: Callable[..., list[float]], *names: str) -> list[float] | None:
-        """Measured once, and None if an image was lost before then."""
-        if (key := digest(*names)) not in self._known:
-            blocks = [self._blocks(name) for name in names]
-            if any(each is None for each in blocks):
-                return None
-            self._known[key] = function(*blocks)
-        return self._ledger.measures.setdefault(key, self._known[key])
-
-    def _read(self, name: str) -> Array | None:
-        image = self._images.open(name)
-        return None if image is None else _evidence.blocks_of(image)
+    def _need_aligning(self, earlier: int, later: int) -> bool:
+        both = product(*(sorted({each.image for each in self.passes[k]}) for k in (earlier, later)))
+        first, second = max(both, key=lambda names: self._evidence.coherence(names[0], names[1], False) or 0)
+        return self._evidence.need_aligning(first, second)

@@ -1,18 +1,17 @@
 """Every image that could stand for a pass: each recording of it, on its own track and with each orbit."""
 
 from collections import defaultdict
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from geosar_cli import formats
-from geosar_cli.deformation.network import SAME_PASS
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry.earth import Place, norm, unit
+from geosar_cli.geometry.earth import Place, norm
 from geosar_cli.geometry.radar_data import Slc
-from geosar_cli.geometry.repeats import across_sight, omrd_in_recording
+from geosar_cli.geometry.repeats import omrd_in_recording
 from geosar_cli.imaging import focus
 from geosar_cli.importers import read_slc
 from geosar_cli.orbit.time import Instant
@@ -20,9 +19,8 @@ from geosar_cli.unattended._inbox import INHERITED, Inbox, as_bad_input
 from geosar_cli.unattended._ledger import Image, Look, Source, digest
 from geosar_cli.unattended._setup import Setup
 from geosar_cli.unattended._store import HISTORY, Store
+from geosar_cli.unattended._views import look_for, looks_at
 
-_SAME_VIEW = 0.1  # rad
-_SAME_SITE = 1e3  # m; a site that moves less keeps its line of sight
 _SAME_TRACK = 1e-4  # m; so much turns the phase by 5 mrad at most at L band
 
 
@@ -43,24 +41,29 @@ class Images:
     def __init__(self, inbox: Inbox, store: Store, setup: Setup, aside: dict[str, str]) -> None:
         self._inbox, self._store, self._setup, self._aside, self._ledger = inbox, store, setup, aside, store.ledger
         self._read = lru_cache(32)(lambda name: read_slc(store.work / name))
+        self._used = set(self._ledger.used)
         self._compare_with_setup()
         self._made: dict[str, dict[str, str]] = defaultdict(dict)
         for name, image in self._ledger.images.items():
             if setup.key in image.setups and name in self._ledger.products:
                 self._made[image.recording][image.orbit] = name
 
-    def by_pass(self) -> list[list[Candidate]]:
-        """Focus what is missing, and give the candidates of each pass in order of time."""
+    def by_view(self) -> dict[int, list[list[Candidate]]]:
+        """Focus what is missing, and give for each view the candidates of each pass, in order of time."""
         recordings = {key: each for key, each in self._inbox.sources.items() if each.kind == "echoes"}
-        passes: list[list[Candidate]] = []
+        views: dict[int, list[list[Candidate]]] = {}
         for key in sorted(recordings, key=lambda key: (recordings[key].start, key)):
             if not (candidates := self._candidates(key, recordings[key])):
                 continue
-            if passes and candidates[0].time - passes[-1][0].time < max(SAME_PASS, recordings[key].seconds):
+            passes = views.setdefault(self._ledger.images[candidates[0].image].view, [])
+            # Recordings of one view that overlap in time are of one pass.
+            if passes and candidates[0].time - passes[-1][0].time < (
+                (recordings[key].seconds + recordings[passes[-1][0].recording].seconds) / 2
+            ):
                 passes[-1] += candidates
             else:
                 passes.append(candidates)
-        return passes
+        return views
 
     def open(self, name: str) -> Slc | None:
         """An image, if it is sound or can be made so."""
@@ -105,7 +108,7 @@ class Images:
         candidates = [
             Candidate(name, key, orbit, recording.apart.get(orbit, 0.0), time)
             for orbit, name in (made | shared).items()
-            if name in self._ledger.used or self._store.sound(name)
+            if name in self._used or self._store.sound(name)
         ]
         if fault and not candidates:
             self._aside[recording.name] = fault
@@ -141,40 +144,31 @@ class Images:
         name = self._made[key].get(orbit) or f"slc-{digest(key, orbit, self._setup.key)}.nc"
         if orbit in self._made[key] and self._store.sound(name):
             return None
-        try:
-            look = self._look(recording)
-        except GeosarError as error:
-            return error.message
 
         def write(target: Path) -> None:
+            looks = looks_at(self._setup.site, ledger)
             try:
+                look = self._look(key, orbit, looks)
                 self._focus(key, orbit, look, target)
             finally:
                 self._inbox.require_unchanged(key, orbit)
-            ledger.images.setdefault(name, Image(key, orbit, [self._setup.key]))
-            if look not in ledger.looks:
+            if look not in looks:
                 ledger.looks.append(look)
+            ledger.images.setdefault(name, Image(key, orbit, [self._setup.key], [*looks, look].index(look) + 1))
 
         what, attempt = f"the image of {recording.name}", self._inbox.attempt(key, orbit)
         if not (reason := self._store.make(name, write, what, attempt)):
             self._made[key][orbit] = name
         return reason
 
-    def _look(self, recording: Source) -> Look:
-        """The view that all passes share. The first recording that can be focused sets it for good."""
-        antennas, site = np.array(recording.antennas), self._setup.site
-        for look in self._ledger.looks:
-            if norm(Place(*look.site[:2]).position - Place(*astuple(site)[:2]).position) > _SAME_SITE:
-                continue
-            if abs(recording.carrier / look.carrier - 1) > 1e-9:
-                raise GeosarError(
-                    f"has a carrier of {recording.carrier:.10g} Hz, and the series {look.carrier:.10g} Hz"
-                )
-            if (turn := norm(_sight(antennas, site) - look.sight)) > _SAME_VIEW:
-                raise GeosarError(f"sees the site from {np.degrees(turn):.0f}° away from the series' line of sight")
-            return look
-        across, sight = across_sight(antennas, site), _sight(antennas, site)
-        return Look(list(map(float, astuple(site))), across.tolist(), sight.tolist(), recording.carrier)
+    def _look(self, key: str, orbit: str, looks: list[Look]) -> Look:
+        """All the images of a recording are of one view."""
+        for name in self._made[key].values():
+            if (view := self._ledger.images[name].view) <= len(looks):
+                return looks[view - 1]
+        with as_bad_input():
+            track = self._inbox.echoes(key, orbit).track
+            return look_for(self._inbox.sources[key], track, looks, self._setup.site, self._setup.aperture)
 
     def _focus(self, key: str, orbit: str, look: Look, target: Path) -> None:
         with as_bad_input():
@@ -184,7 +178,3 @@ class Images:
         image = focus(echoes, self._setup.surface, window=self._setup.window)
         if not formats.write_slc(target, image, HISTORY)["slc"].highest > 0:
             raise GeosarError("its echoes cover no pixel of the site, or are not numbers")
-
-
-def _sight(antennas: np.ndarray, site: Place) -> np.ndarray:
-    return unit(unit(antennas - site.position).sum(axis=0))

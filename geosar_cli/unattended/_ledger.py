@@ -15,7 +15,7 @@ from msgspec import Struct
 
 from geosar_cli.errors import GeosarError
 
-VERSION = 2
+VERSION = 3
 
 
 class Source(Struct, kw_only=True):
@@ -38,24 +38,30 @@ class Image(Struct):
     recording: str
     orbit: str
     setups: list[str]
+    view: int = 1
 
 
 class Look(Struct):
-    """The view that every pass of a site is cut to: unit vectors across and along the line of sight, and Hz."""
+    """What every pass of a view is cut to: unit vectors across and along the line of sight, and Hz.
+
+    `sense` is +1 if the line of sight turns toward `across`, −1 if away, and 0 if that was not recorded.
+    """
 
     site: list[float]
     across: list[float]
     sight: list[float]
     carrier: float
+    sense: int = 0
 
 
 class Edition(Struct):
-    """One series.nc: its content, the digest of its reference, its pairs in order, and its dates."""
+    """A series as written: its content, the digest of its reference, its pairs, its dates, and their settings."""
 
     content: str = ""
     datum: str = ""
     pairs: list[str] = []
     dates: list[str] = []
+    recipe: str = ""
 
 
 class Ledger(Struct, kw_only=True):
@@ -70,8 +76,10 @@ class Ledger(Struct, kw_only=True):
     pairs: dict[str, tuple[str, str]] = {}
     products: dict[str, list[str]] = {}  # the contents that each was written with
     used: list[str] = []  # the images that stand for the passes
-    series: Edition = msgspec.field(default_factory=Edition)
-    former: Edition = msgspec.field(default_factory=Edition)  # still on disk, if a run was killed as it wrote
+    offsets: dict[str, list[float]] = {}  # between two images, by both their names; empty if they do not match
+    # By its file's name. The former is still on disk, if a run was killed as it wrote.
+    editions: dict[str, Edition] = {}
+    former: dict[str, Edition] = {}
     # The rest only saves work, or words.
     seen: dict[str, tuple[list[int], str]] = {}  # a file's stamp when it was last read, and its content
     measures: dict[str, list[float]] = {}
@@ -100,5 +108,7 @@ def read_ledger(path: Path) -> Ledger | dict[str, Any] | None:
         if version == 1 and {"files", "look", "series"} <= stored.keys():
             return dict(stored)
         if stored.pop("checksum") == digest(stored):
+            if version == 2:
+                stored |= {"editions": {"series.nc": stored["series"]}, "former": {"series.nc": stored["former"]}}
             return msgspec.convert(stored, Ledger)
     return None

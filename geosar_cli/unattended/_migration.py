@@ -18,7 +18,8 @@ from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.tiles import windows_of
 from geosar_cli.unattended._inbox import INHERITED, as_bad_input
 from geosar_cli.unattended._ledger import Edition, Image, Look, Source, digest
-from geosar_cli.unattended._pairs import dates_in, pair_name
+from geosar_cli.unattended._pairs import pair_name
+from geosar_cli.unattended._series import dates_in
 from geosar_cli.unattended._store import Store
 
 _MOST_LOOKS, _MOST_NEIGHBOURS = 1000, 30  # that the mission file allowed
@@ -50,13 +51,13 @@ def carry_over(store: Store) -> None:
     recordings = [ledger.sources[image.recording] for name, image in ledger.images.items() if name in paired]
     dates = [Instant.parse(each.start) + each.seconds / 2 for each in recordings]
 
-    series = None
+    series, path = None, store.series_of(1)
     with suppress(GeosarError), as_bad_input():
-        found = formats.read_series(store.series)
-        series = found if len(found.links) == len(pairs) and len(dates_in(store.series)) == len(dates) else None
+        found = formats.read_series(path)
+        series = found if len(found.links) == len(pairs) and len(dates_in(path)) == len(dates) else None
     held = [name if _adopt(store, name, series, k) else "" for k, name in enumerate(pairs)]
-    content = store.content(store.series) if series else ""
-    ledger.series = Edition(content, datum, held, [date.isoformat() for date in dates])
+    content = store.content(path) if series else ""
+    ledger.editions[path.name] = Edition(content, datum, held, [date.isoformat() for date in dates])
     store.save()
 
 

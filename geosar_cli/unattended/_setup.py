@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.earth import Place
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.importers import read_dem
@@ -47,3 +49,14 @@ class Setup:
 
     def _heights(self, window: Window) -> Array:
         return np.asarray(self.surface.values[window], np.float32)
+
+
+def reference_of(mission: Mission, setup: Setup) -> Place:
+    settings = daily_settings(mission)
+    place = settings.reference_latitude_deg, settings.reference_longitude_deg
+    if (place[0] is None) != (place[1] is None):
+        raise GeosarError("[daily] needs both reference_latitude_deg and reference_longitude_deg", mission.path)
+    reference = setup.site if place[0] is None or place[1] is None else Place(place[0], place[1])
+    if not setup.grid.contains(*setup.grid.locate(reference.latitude_deg, reference.longitude_deg)):
+        raise GeosarError(f"[daily] has its reference ({reference}) outside the site", mission.path)
+    return reference

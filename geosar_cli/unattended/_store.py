@@ -5,8 +5,10 @@ name, so wherever a run is killed, a file that the ledger knows is whole and rig
 """
 
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,8 @@ __all__ = ["HISTORY", "PassingError", "Store", "alone_in"]
 
 HISTORY = "geosar daily"
 
+_SERIES = re.compile(r"series(?:-([2-9]|[1-9]\d+))?\.nc")
+
 Writer = Callable[[Path], object]
 
 
@@ -40,8 +44,7 @@ class Store:
 
     def __init__(self, directory: Path, claim: Claim | None) -> None:
         self.directory, self.work, self._claim = directory, directory / "steps", claim
-        self.series, self.page = directory / "series.nc", directory / "status.html"
-        self.alerts = directory / "alerts.geojson"
+        self.page, self.alerts = directory / "status.html", directory / "alerts.geojson"
         self._path, self._copy = directory / "ledger.json", self.work / "ledger.json"
         self.inherited: dict[str, Any] | None = None
         self.unsettled = self.in_step = False
@@ -54,7 +57,7 @@ class Store:
     def _read(self) -> Ledger:
         first, copy = read_ledger(self._path), read_ledger(self._copy)
         if first is None:
-            if not (self.series.exists() or any(self.work.glob("slc-*.nc"))):
+            if not (self.series_of(1).exists() or any(self.work.glob("slc-*.nc"))):
                 return Ledger()
             mend = f"copy {self._copy} over it" if copy else "restore it from a backup, or name a new output directory"
             raise GeosarError(f"is missing or damaged; {mend}", self._path)
@@ -106,10 +109,39 @@ class Store:
             self.content(self.work / name, afresh=afresh) in self.ledger.products[name]
         )
 
-    def edition(self, *, afresh: bool = False) -> Edition | None:
-        """What series.nc is, if it is there as it was written."""
-        content = self.content(self.series, afresh=afresh)
-        return next((each for each in (self.ledger.series, self.ledger.former) if each.content == content != ""), None)
+    def series_of(self, view: int) -> Path:
+        return self.directory / ("series.nc" if view == 1 else f"series-{view}.nc")
+
+    def views(self) -> list[int]:
+        """Those that have a series, or had one."""
+        names = {*self.ledger.editions, *(path.name for path in self.directory.glob("series*.nc"))}
+        return sorted(int(found[1] or 1) for name in names if (found := _SERIES.fullmatch(name)))
+
+    def latest(self, path: Path) -> Edition:
+        """What a series should hold."""
+        return self.ledger.editions.get(path.name, Edition())
+
+    def edition(self, path: Path, *, afresh: bool = False) -> Edition | None:
+        """What a series is, if it is there as it was written. That is then the latest."""
+        content = self.content(path, afresh=afresh)
+        for editions in (self.ledger.editions, self.ledger.former):
+            if (found := editions.get(path.name)) and found.content == content != "":
+                self.ledger.editions[path.name] = found
+                return found
+        return None
+
+    def publish(self, path: Path, edition: Edition, writer: Writer) -> None:
+        """Write a series whole."""
+        self.write(path, writer, partial(self.enter, path, edition))
+
+    def enter(self, path: Path, edition: Edition, content: str) -> None:
+        edition.content = content
+        self.ledger.former[path.name], self.ledger.editions[path.name] = self.latest(path), edition
+
+    def withdraw(self, path: Path) -> None:
+        for editions in (self.ledger.editions, self.ledger.former):
+            editions.pop(path.name, None)
+        path.unlink(missing_ok=True)
 
     def make(self, name: str, writer: Writer, what: str, attempt: object = None) -> str | None:
         """Make a product, or give the reason why its inputs are unusable. That holds for as long as `attempt` does."""
@@ -147,11 +179,11 @@ class Store:
                 table.pop(name, None)
         ledger.failures = {key: why for key, why in ledger.failures.items() if key in self._consulted}
 
-    def keep_series(self) -> Path:
-        """Copy the series to a name that nothing has."""
-        names = (self.directory / f"series.old{number or ''}.nc" for number in count())
+    def keep_copy(self, series: Path) -> Path:
+        """Copy a series to a name that nothing has."""
+        names = (series.with_suffix(f".old{number or ''}.nc") for number in count())
         kept = next(path for path in names if not path.exists())
-        self.write(kept, lambda path: shutil.copyfile(self.series, path))
+        self.write(kept, lambda path: shutil.copyfile(series, path))
         return kept
 
     def _label(self, path: Path) -> str:

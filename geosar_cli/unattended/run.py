@@ -68,12 +68,14 @@ def _work(inbox: Path, listing: _Listing, mission: Mission, store: Store, shrink
 
     chain = Chain(Inbox(inbox, listing.ready, listing.unreadable, store), store, mission)
     chain.run(shrink)
-    pairs = len(store.ledger.series.pairs)
-    series = store.series if pairs else None
+    pairs = sum(len(view.network.pairs) for view in chain.views)
+    series = store.series_of(1) if chain.views[0].network.pairs else None
+    views = len({each.view for each in chain.passes})
     page = page_of(series, chain.site, chain.passes, chain.aside, chain.notes, listing.waiting, store.alerts)
     store.write(store.page, lambda path: path.write_text(page, encoding="utf-8"))
     store.ledger.summary = (
-        f"{len(chain.passes)} passes and {pairs} pairs; {len(chain.aside)} set aside, {len(listing.waiting)} waiting"
+        f"{len(chain.passes)} passes and {pairs} pairs{f' in {views} views' * (views > 1)}; "
+        f"{len(chain.aside)} set aside, {len(listing.waiting)} waiting"
     )
 
 
@@ -86,7 +88,8 @@ def _inputs(listing: _Listing, mission: Mission, store: Store) -> str:
 
 def _state(inputs: str, store: Store) -> str:
     """The outputs count too, so that one that is lost or damaged is made again."""
-    outputs = [store.series, store.page, store.alerts, *(store.work / name for name in sorted(store.ledger.products))]
+    outputs = [store.page, store.alerts, *(store.directory / name for name in sorted(store.ledger.editions))]
+    outputs += [store.work / name for name in sorted(store.ledger.products)]
     return digest(inputs, [store.content(path) for path in outputs])
 
 

@@ -134,6 +134,7 @@ def test_a_change_rebuilds_what_it_affects_and_no_more(geosar, arrive, sky):
     def made(pattern):
         return {path.name for path in Path("out/steps").glob(pattern)}
 
+    Path("m.toml").write_text(Path("m.toml").read_text().replace("[daily]", "[daily]\ncoregister = false"))
     arrive(0, 1)
     arrive(2, orbit_error=OrbitError((0, 150, 150)))
     assert "day1.nc with day2.nc is set aside" in geosar(RUN).stderr

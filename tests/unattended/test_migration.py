@@ -47,11 +47,11 @@ def test_it_carries_over_whole_and_grows(old, geosar):
 def test_the_release_refuses_the_new_ledger(old, geosar):
     """It stops at any version but 1, before it writes anything."""
     geosar(RUN)
-    assert (old["version"], json.loads(Path("out/ledger.json").read_text())["version"]) == (1, 2)
+    assert (old["version"], json.loads(Path("out/ledger.json").read_text())["version"]) == (1, 3)
 
 
 def test_a_later_ledger_is_refused(old, refused):
-    Path("out/ledger.json").write_text('{"version": 3}')
+    Path("out/ledger.json").write_text('{"version": 4}')
     refused(RUN, "later geosar")
 
 

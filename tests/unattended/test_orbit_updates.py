@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.unattended.station import RUN, archive, contents, history, restore, same
+from tests.unattended.station import MISSION, RUN, archive, contents, history, restore, same
 
 
 @pytest.fixture
@@ -56,6 +56,7 @@ def test_a_later_pass_exposes_an_orbit_that_moved_all_the_others_alike(four, sta
 
 
 def test_a_true_orbit_mends_tracks_outlasts_a_wrong_one_and_stays_where_it_is_needed(station, geosar):
+    Path("m.toml").write_text(MISSION.replace("[daily]", "[daily]\ncoregister = false"))
     for day in range(4):
         station.arrive(day, off=25 * day)
     assert "day0.nc with day1.nc is set aside" in geosar(RUN).stderr
