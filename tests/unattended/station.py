@@ -19,6 +19,7 @@ from tests import support
 
 RUN = "daily inbox out -m m.toml --settle 0"
 DAYS = 7
+FIRST = Instant.parse("2025-03-01T01:00Z")
 MISSION = """
 [orbit]
 epoch = 2025-03-01T00:00:00Z
@@ -58,13 +59,17 @@ class Station:
         (home / "m.toml").write_text(MISSION)
         self.mission = Mission(home / "m.toml")
         self.survey = self.mission.survey(propagate(self.mission.initial_state(), days=DAYS + 1))
-        self.times = select_passes(self.survey, Instant.parse("2025-03-01T01:00Z"), list(range(1, DAYS)), "omrd")
+        self.times_of = cache(lambda view: select_passes(self.survey, FIRST + view, list(range(1, DAYS)), "omrd"))
+        self.times = self.times_of(0)
         self.echoes, self._home, self._clean = cache(self._echoes), home, {}
 
-    def _echoes(self, day, off, seed):
+    def _echoes(self, day, off, seed, view=0):
+        return self.recording(self.times_of(view)[day], off, seed)
+
+    def recording(self, time, off=0, seed=0):
         error = {"orbit_error": OrbitError((off, 0, 0))} if off else {}
         scene = read_scene(self.mission)
-        return support.echoes_of(self.survey, self.times[day], scene, seed, duration=140, snr_db=15, **error)
+        return support.echoes_of(self.survey, time, scene, seed, duration=140, snr_db=15, **error)
 
     def begin(self):
         Path("inbox").mkdir()
@@ -90,10 +95,11 @@ class Station:
         grid = Grid.around(self.mission.site(), 900, 30)
         support.write_raster(name, support.relief(grid, height).values, grid, **profile)
 
-    def arrive(self, *days, off=0, inbox="inbox"):
-        """`off` is the error of the recorded track, m."""
+    def arrive(self, *days, off=0, inbox="inbox", view=0):
+        """`off` is the error of the recorded track, m, and `view` how many seconds later than the usual one it is."""
         for day in days:
-            write_echoes(Path(inbox, f"day{day}.nc"), self.echoes(day, off, 0))
+            echoes = self.echoes(day, off, 0, view) if view else self.echoes(day, off, 0)
+            write_echoes(Path(inbox, f"day{day}{f'+{view}' * bool(view)}.nc"), echoes)
 
     def bad_copy(self, day, flaw, name=None):
         echoes, path = self.echoes(day, 0, 0), Path("inbox", name or f"day{day}.nc")
