@@ -1,4 +1,4 @@
-"""The `geosar` command. A subcommand's module is imported only when it is called or listed."""
+"""The `geosar` command. A subcommand's module is imported only when it is called."""
 
 import gc
 import os
@@ -7,24 +7,14 @@ from importlib import import_module
 import click
 
 from geosar_cli import __version__
+from geosar_cli.commands import WORKFLOWS
 from geosar_cli.runtime.cache import private_directory
 from geosar_cli.runtime.stopping import stoppable
-
-_WORKFLOWS = {
-    "Orbits and passes": ("propagate", "access", "coverage", "budget", "baseline", "omrd-select", "place-passes"),
-    "Echoes and images": ("simulate-raw", "import", "focus", "quality", "backscatter"),
-    "Weather": ("screen-estimate", "screen-model"),
-    "Heights": ("coregister", "interfere", "unwrap", "height-retrieve"),
-    "Ground motion": ("split-spectrum", "displacement", "deform3d", "phase-link", "timeseries", "daily"),
-    "Sharper images": ("synthesis-select", "synthesize"),
-    "Tomography": ("tomo-select", "tomo-invert"),
-    "Helpers": ("init", "scene", "info", "plot", "compare", "export"),
-}
 
 
 class _Stages(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for names in _WORKFLOWS.values() for name in names]
+        return [name for names in WORKFLOWS.values() for name in names]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
@@ -44,10 +34,9 @@ class _Stages(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, self.list_commands(ctx)))
-        for title, names in _WORKFLOWS.items():
-            commands = filter(None, (self.get_command(ctx, name) for name in names))
+        for title, summaries in WORKFLOWS.items():
             with formatter.section(title):
-                formatter.write_dl([(f"{each.name:{width}}", each.get_short_help_str(200)) for each in commands])
+                formatter.write_dl([(f"{name:{width}}", summary) for name, summary in summaries.items()])
 
 
 @click.group(cls=_Stages, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from geosar_cli.commands import _options
+from geosar_cli.commands import WORKFLOWS, _options
 from geosar_cli.formats.staging import Staged
 from geosar_cli.geometry.windows import WINDOWS
 from geosar_cli.main import geosar as group
@@ -117,9 +117,16 @@ def test_each_help_has_an_example_that_parses(geosar, name):
         group.get_command(None, name).make_context(name, shlex.split(example)[2:])
 
 
+def test_the_index_has_the_first_line_of_each_help():
+    for name, summary in (each for summaries in WORKFLOWS.values() for each in summaries.items()):
+        assert summary == group.get_command(None, name).get_short_help_str(200)
+
+
 def test_help_imports_no_science():
     script = (
         "import sys; from geosar_cli.main import geosar; geosar(['--help'], standalone_mode=False); "
+        "assert not any(name.startswith('geosar_cli.commands.') for name in sys.modules); "
+        "[geosar([name, '--help'], standalone_mode=False) for name in geosar.list_commands(None)]; "
         "sys.exit('numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
