@@ -9,23 +9,23 @@ averaged ⟨·⟩ with the azimuth window as weight, play the parts of range and
 Their gradients follow from ∇P = (u_tx + u_rx) / (1 + u_rx·v_rx/c), with unit vectors u from each antenna to p.
 The image's spectrum is centred on ∇mean/λ, and has the sides ∇mean·B/c in range and ∇trend/λ in azimuth.
 
-Under a beam that stays on the ground that it lights, every pixel has the whole aperture, with the pattern's mean
-gain divided out. Under one that sweeps past, each pixel has its own part (`_strip`), with the gain divided out of
-every pulse, and x counts along that part.
+Under a beam that sweeps past, each pixel has its own part of the aperture (`_strip`), and x counts along that part.
+`_quadrature` takes the means, and `_gain` has the beam's part in them.
 """
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geosar_cli.geometry._gain import main_lobe_gain, weighting, window_loss
+from geosar_cli.geometry._quadrature import KEPT_PULSES, gauss_rule, kept_fractions, kept_pulses, track_between
 from geosar_cli.geometry.beam import Beam, phase_centres
 from geosar_cli.geometry.earth import LIGHT_SPEED, dot, local_axes, unit
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.spectrum import Spectrum
-from geosar_cli.geometry.track import ARRAYS, Track
+from geosar_cli.geometry.track import Track
 from geosar_cli.geometry.windows import taper
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.tiles import Array
@@ -33,14 +33,10 @@ from geosar_cli.runtime.tiles import Array
 if TYPE_CHECKING:
     from geosar_cli.geometry._strip import Strip
 
-_KEPT_PULSES = 65  # stored with every image: more would follow a curved track better, in a larger header
-_WINDOW_SAMPLES = 512  # at most, of the window from which Gauss's rule is built; trades its accuracy for time
 LEAST_GAIN = 0.4  # mean two-way amplitude that is imaged: −8 dB, a little beyond the half-power footprint's −6 dB
-_MAIN_LOBE = 1.1  # half-power widths from the boresight, about where the first null lies
 # Widths of the beam that must pass a point for it to get an aperture of its own. With less, the gain at the edge of
 # what is imaged stays above 0.15, so every pulse has seen it.
 _SWEEP = 0.5
-_ACROSS = (np.arange(24) + 0.5) / 24 - 0.5  # samples of a band or an aperture, for means of the window and the gain
 
 
 @dataclass(frozen=True)
@@ -86,7 +82,7 @@ class Aperture:
         window : the taper in range and azimuth: "none", "hamming", "hann", "blackman" or "taylor"
         beam, noise_coefficient : as of the `Echoes`
         """
-        kept = _kept(len(track))
+        kept = kept_pulses(len(track))
         return cls(
             track[kept], len(track), carrier_frequency, bandwidth, window, beam and beam[kept], noise_coefficient
         )
@@ -117,19 +113,7 @@ class Aperture:
         -------
         track : of n pulses, all with the mean window delay
         """
-        known = (_kept(self.pulses) + 0.5) / self.pulses - 0.5
-        count = min(4, len(known))
-        first = np.clip(np.searchsorted(known, fractions) - count // 2, 0, len(known) - count)
-        weights = np.zeros((len(fractions), len(known)))
-        for k in range(count):
-            others = known[first[:, None] + np.delete(np.arange(count), k)]
-            ratios = (fractions[:, None] - others) / (known[first + k][:, None] - others)
-            weights[np.arange(len(fractions)), first + k] = ratios.prod(axis=1)
-        # A receive window may jump between pulses, so the receiver is first moved to a steady one.
-        delay = np.full(len(known), self.track.window_delay.mean())
-        moved = self.track.rx_position + self.track.rx_velocity * (delay - self.track.window_delay)[:, None]
-        steady = replace(self.track, window_delay=delay, rx_position=moved)
-        return replace(steady, **{name: weights @ getattr(steady, name) for name in ARRAYS})
+        return track_between(self.track, kept_fractions(self.pulses), fractions)
 
     def moments(self, points: Array, pixels: Array | None = None) -> tuple[Array, Array]:
         """The two-way path to each point: its mean over the aperture, and its trend from start to end.
@@ -224,12 +208,7 @@ class Aperture:
         if self.beam is None:
             return np.ones(points.shape[:-1])
         nodes, track, weights = self._quadrature
-        u, v = self.beam_at(nodes).sines(phase_centres(track), points)
-        widths = self.beam.pattern.widths
-        near = (np.hypot(u / widths[0], v / widths[1]) < _MAIN_LOBE).all(axis=-1)
-        gain = np.zeros(points.shape[:-1])
-        gain[near] = self.beam.pattern.gain(u[near], v[near]) @ weights[0]
-        return gain
+        return main_lobe_gain(self.beam_at(nodes), track, weights[0], points)
 
     def beam_at(self, fractions: Array) -> Beam:
         """The beam between the kept pulses.
@@ -239,7 +218,7 @@ class Aperture:
         fractions : (n,) of the whole recording, −½ at its start to ½ at its end
         """
         assert self.beam is not None
-        known = (_kept(self.pulses) + 0.5) / self.pulses - 0.5
+        known = kept_fractions(self.pulses)
         beyond = (fractions - np.clip(fractions, known[0], known[-1])) * (len(known) - 1)
         return self.beam.between(np.interp(fractions, known, np.arange(len(known))) + beyond)
 
@@ -253,11 +232,11 @@ class Aperture:
         points : (..., 3) ITRF, m
         """
         start, stop = self.span(points)
-        weights, _ = self._weighting(points)
+        weights, _ = weighting(self, self._strip, points)
         per_pulse = (
             np.nan if self.noise_coefficient is None else self.noise_coefficient * (self.moments(points)[0] / 2) ** 4
         )
-        return per_pulse * self._window_loss * np.mean(weights**2, axis=-1) / (self.pulses * (stop - start))
+        return per_pulse * window_loss(self.window) * np.mean(weights**2, axis=-1) / (self.pulses * (stop - start))
 
     def cell_area(self, points: Array, normals: Array) -> Array:
         """The square metres (...) of a plane whose clutter adds its power to a pixel: |I|² = σ⁰ × this, on average.
@@ -271,9 +250,9 @@ class Aperture:
         """
         mean, trend = self.gradients(points)
         area = abs(dot(np.cross(mean, trend), normals)) * self.bandwidth / (LIGHT_SPEED * self.wavelength)
-        weights, gain = self._weighting(points)
+        weights, gain = weighting(self, self._strip, points)
         with np.errstate(divide="ignore"):
-            return self._window_loss * np.mean((weights * gain) ** 2, axis=-1) / area
+            return window_loss(self.window) * np.mean((weights * gain) ** 2, axis=-1) / area
 
     def line_of_sight(self, points: Array) -> Array:
         """The vector from the ground toward the radar, −∇mean/2, whose product with a motion is the displacement.
@@ -340,16 +319,8 @@ class Aperture:
     @cached_property
     def _quadrature(self) -> tuple[Array, Track, Array]:
         """The nodes of a Gauss quadrature, the track there, and the weights (2, node) that give both moments."""
-        # Three nodes are exact for a path of degree four in time, and one is added for each half radian of turn.
-        count = 3 + int(2 * self.turn)
-        # Gauss's rule with the window as its weight: the eigenvalues of the Jacobi matrix are the nodes.
-        x = (np.arange(min(self.pulses, _WINDOW_SAMPLES)) + 0.5) / min(self.pulses, _WINDOW_SAMPLES) - 0.5
-        root = np.sqrt(np.maximum(taper(self.window, x), 0))
-        basis = np.linalg.qr(root[:, None] * np.polynomial.legendre.legvander(2 * x, count - 1))[0]
-        nodes, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
-        weights = vectors[0] ** 2
-        variance = weights @ nodes**2
-        return nodes, self.at(nodes), np.stack([weights, weights * nodes / (variance or math.inf)])
+        nodes, weights = gauss_rule(self.window, self.pulses, self.turn)
+        return nodes, self.at(nodes), weights
 
     @cached_property
     def _strip(self) -> "Strip | None":
@@ -357,33 +328,10 @@ class Aperture:
             return None
         from geosar_cli.geometry._strip import Strip
 
-        fractions = np.linspace(-0.5, 0.5, _KEPT_PULSES)
+        fractions = np.linspace(-0.5, 0.5, KEPT_PULSES)
         strip = Strip(self.at(fractions), self.beam_at(fractions))
         sines = strip.beam.sines(phase_centres(strip.track), strip.trace[len(fractions) // 2])
         return strip if (np.ptp(sines, axis=-1) / self.beam.pattern.widths).max() > _SWEEP else None
-
-    @property
-    def _window_loss(self) -> float:
-        """⟨W²⟩ for a window of mean one."""
-        return float(np.mean(taper(self.window, _ACROSS) ** 2))
-
-    def _weighting(self, points: Array) -> tuple[Array, Array]:
-        """The weights that focusing gives a point's pulses, and the beam's gain in them: (..., n), with ⟨w·g⟩ = 1."""
-        window = np.broadcast_to(taper(self.window, _ACROSS), (*points.shape[:-1], len(_ACROSS)))
-        if self.beam is None:
-            return window, np.ones(window.shape)
-        start, stop = self.span(points)
-        gain, seen = np.full(window.shape, np.nan), np.isfinite(start)
-        if self._strip:
-            # The sines are nearly linear in time, so they are read between the strip's own moments.
-            places = (start[seen][:, None] + (stop - start)[seen][:, None] * (_ACROSS + 0.5) + 0.5) * (_KEPT_PULSES - 1)
-            before = np.minimum(places.astype(int), _KEPT_PULSES - 2)
-            sines = np.array(self._strip.beam.sines(phase_centres(self._strip.track), points[seen]))
-            low, high = (np.take_along_axis(sines, index[None], -1) for index in (before, before + 1))
-            gain[seen] = self.beam.pattern.gain(*(low + (high - low) * (places - before)))
-            return window / gain, gain
-        gain[seen] = self.beam_at(_ACROSS).gain(phase_centres(self.at(_ACROSS)), points[seen])
-        return window / np.mean(window * gain, axis=-1, keepdims=True), gain
 
 
 def pixel_axes(grid: Grid, row: float, column: float, height: float) -> tuple[Array, Array]:
@@ -391,7 +339,3 @@ def pixel_axes(grid: Grid, row: float, column: float, height: float) -> tuple[Ar
     rows, columns = row + np.array([0, 0.5, -0.5, 0, 0]), column + np.array([0, 0, 0, 0.5, -0.5])
     points = grid.position(rows, columns, height)
     return points[0], points[1::2] - points[2::2]
-
-
-def _kept(pulses: int) -> Array:
-    return np.round(np.linspace(0, pulses - 1, min(pulses, _KEPT_PULSES))).astype(int)
