@@ -45,6 +45,7 @@ def phase_link(
     geosar phase-link stack/2024*.tif --wavelength 0.0555 -o linked.nc
     """
     from geosar_cli.formats import read_linked, write_linked
+    from geosar_cli.importers.dates import shared_wavelength
     from geosar_cli.importers.images import read_dated
     from geosar_cli.insar import link_phases
 
@@ -52,13 +53,14 @@ def phase_link(
         raise click.UsageError("--forget is for the dates of --update.")
     output.may_replace, old = update, read_linked(update) if update else None
     images, times, tagged = zip(*map(read_dated, files), strict=True)
+    wavelength = wavelength or shared_wavelength(tagged, files)
     linked = link_phases(
         images,
         neighbourhood=neighbourhood,
         looks=looks,
         update=old.recent() if old and forget else old,
         times=times,
-        wavelength=wavelength or next(filter(None, tagged), None),
+        wavelength=wavelength,
         names=list(map(str, files)),
     )
     tallies = output.write(write_linked, linked)

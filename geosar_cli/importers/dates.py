@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from geosar_cli.orbit.time import Instant
 
 # A date, perhaps with a time of day, that is no part of a longer number.
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(-?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?:T?(\d\d)(\d\d)(\d\d))?(?!\d)")
+_SAME_PASS = 3600.0  # s; two times in a name that are nearer are a pass's start and stop, as no orbit repeats so soon
 
 
 def dates_in_name(path: Path) -> list[Instant]:
@@ -43,10 +45,25 @@ def tagged_wavelength(found: Map) -> float | None:
     return number_of(found.attributes, key, found.path) if key else None
 
 
+def shared_wavelength(tagged: Sequence[float | None], paths: Sequence[Path]) -> float | None:
+    """The metres on which the tags of a stack agree, to a part in a thousand; None if no image has one."""
+    known = [(each, path) for each, path in zip(tagged, paths, strict=True) if each]
+    for other, path in known[1:]:
+        if abs(other / known[0][0] - 1) > 1e-3:
+            raise GeosarError(f"has a wavelength of {other:g} m, and {known[0][1]} one of {known[0][0]:g} m", path)
+    return known[0][0] if known else None
+
+
 def origin_in_name(found: Map) -> Origin | None:
-    """Of a pair whose name has two dates, the reference's first. Without a tag its wavelength is NaN."""
+    """Of a pair whose name has two dates, the reference's first. Without a tag its wavelength is NaN.
+
+    Where the name gives the start and the stop of each pass, as NISAR's do, the starts count.
+    """
     with suppress(GeosarError):
-        if len(dates := dates_in_name(found.path)) > 1 and dates[0] != dates[1]:
+        dates = dates_in_name(found.path)
+        if len(dates) > 3 and max(abs(dates[1] - dates[0]), abs(dates[3] - dates[2])) < _SAME_PASS:
+            dates = dates[::2]
+        if len(dates) > 1 and dates[0] != dates[1]:
             return Origin(dates[0], dates[1], tagged_wavelength(found) or math.nan)
     return None
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 
 from geosar_cli.deformation import invert_linked
 from geosar_cli.formats import open_dataset, read_linked, read_series, write_slc
@@ -152,6 +153,21 @@ def test_plain_rasters_give_a_series_without_linking(form, geosar, refused):
     refused(f"timeseries {' '.join(files)} -o series.nc", files[0], "--wavelength")
     geosar("timeseries --wavelength 0.24 -o series.nc", *files)
     assert depth("series.nc") == pytest.approx(-0.02 if form == "images" else -0.08, rel=0.12)
+
+
+def test_a_pair_named_with_the_start_and_stop_of_each_pass_is_dated_by_the_starts(geosar):
+    name = "unw_20240101T060910_20240101T060926_20240113T061000_20240113T061014.tif"
+    write_raster(name, (1 + PER_METRE * BOWL).astype(np.float32), grid_of(BOWL.shape))
+    geosar(f"timeseries {name} --wavelength 0.24 -o series.nc")
+    assert list(map(str, read_series("series.nc").dates)) == ["2024-01-01T06:09:10Z", "2024-01-13T06:10:00Z"]
+
+
+def test_images_whose_tags_give_different_wavelengths_are_refused(geosar, refused):
+    names = write_stack(sinking(2))
+    for name, wavelength in zip(names, (0.24, 0.0555), strict=True):
+        with rasterio.open(name, "r+") as file:
+            file.update_tags(wavelength=wavelength)
+    refused(f"phase-link {names[0]} {names[1]} -o a.nc", names[1], "0.0555 m", "0.24 m")
 
 
 def test_our_own_images_keep_their_tracks_and_baselines(geosar):
