@@ -17,8 +17,11 @@ from geosar_cli.reports.layout import STYLE
 from geosar_cli.runtime.tiles import Array
 
 _LAND = ListedColormap(colormaps["gist_earth"](np.linspace(0.3, 0.97, 256)))
-_SIGNED = ("displacement", "velocity", "east", "north", "up", "residual", "error", "ionosphere", "troposphere")
-_SIGNED_TOO = ("filtered", "step", "seasonal_sine", "seasonal_cosine")
+# How the names end of quantities that have a sign.
+_SIGNED = (
+    *("displacement", "filtered", "velocity", "east", "north", "up", "seasonal_sine", "seasonal_cosine"),
+    *("residual", "error", "ionosphere", "troposphere"),
+)
 _POWERS = ("sigma0", "gamma0", "nesz")
 _IN_MILLIMETRES = {"m": "mm", "m year-1": "mm a year"}
 
@@ -74,7 +77,7 @@ def scale_of(name: str, units: str, sample: Array) -> Scale:
         return Scale(colormaps["magma"], 0, 1, "coherence")
     if stem == "component":
         return Scale(colormaps["tab10"], 0.5, 10.5, "", lambda data: np.where(data > 0, (data - 1) % 10 + 1, np.nan))
-    signed = stem.endswith(_SIGNED) or stem in _SIGNED_TOO
+    signed = stem.endswith(_SIGNED) or stem == "step"
     small = units in _IN_MILLIMETRES and "height" not in stem and (signed or "sigma" in stem)
     factor, unit = (1e3, _IN_MILLIMETRES[units]) if small else (1.0, {"1": ""}.get(units, units))
     low, high = factor * percentiles(sample, 0.5, 99.5)

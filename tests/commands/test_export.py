@@ -20,6 +20,7 @@ from geosar_cli.formats import read_series
 from geosar_cli.geometry import Grid, Place
 from geosar_cli.importers import read_points
 from geosar_cli.reports import _draping
+from geosar_cli.reports.colours import scale_of
 from tests import support
 
 STORED = support.ROOT / "tests" / "formats" / "v1"
@@ -109,6 +110,12 @@ def test_a_series_has_a_time_span_for_each_date_on_one_scale(geosar, monkeypatch
         assert set(map(tuple, shown[shown[..., 3] > 0])) <= set(map(tuple, colours))
     geosar("export series.nc --variable pair_displacement -o pairs.kmz")
     assert not list(kml("pairs.kmz").iter("TimeSpan"))
+
+
+@pytest.mark.parametrize("name", ["filtered[1]", "up[1]", "up_filtered[1]", "step[0]", "seasonal_sine"])
+def test_motion_is_coloured_evenly_about_zero_in_millimetres(name):
+    scale = scale_of(name, "m", np.repeat([-0.02, 0.001], 10))
+    assert (scale.low, scale.high, scale.unit) == (-20, 20, "mm")
 
 
 @pytest.mark.parametrize("line", ["slc.nc --variable slc", "interferogram.nc --variable interferogram --part phase"])
