@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 
 from geosar_cli.errors import GeosarError, GeosarWarning
-from geosar_cli.formats import read_echoes
+from geosar_cli.formats import read_echoes, read_screens, write_echoes
 from geosar_cli.importers import read_slc
 from geosar_cli.runtime import cluster
 from geosar_cli.runtime.messages import metered, warn
 from geosar_cli.runtime.workers import each
 from geosar_cli.tomography import invert_stack
-from tests.support import PERIGEE, error_db, process
+from tests.support import PERIGEE, error_db, process, write_raster
 from tests.tomography.test_inversion import stack
+from tests.weather import Summed
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::DeprecationWarning", "ignore::UserWarning:distributed"
@@ -61,6 +62,19 @@ def test_workers_read_the_screens_for_themselves(geosar, study, workers):
         geosar(f"focus e.nc {mission} {options} -o {name}.nc")
     here, there, plain = (read_slc(f"{name}.nc").values[:, :] for name in ("here", "there", "plain"))
     assert error_db(there, here) < -40 < -10 < error_db(plain, here)
+
+
+def test_workers_estimate_the_same_screens(geosar, workers):
+    scene = Summed(size=2000, seed=1)
+    write_raster("grid.tif", np.zeros(scene.grid.shape, np.float32), scene.grid)
+    for number in range(2):
+        write_echoes(f"e{number}.nc", scene.echoes(number))
+    done = workers.scheduler.n_tasks
+    for name, where in (("here", ""), ("there", f"--scheduler {workers.scheduler_address}")):
+        geosar(f"screen-estimate e0.nc e1.nc --grid grid.tif {where} -o {name}.nc")
+    assert workers.scheduler.n_tasks > done
+    here, there = (read_screens(f"{name}.nc").to_xarray().delay.values for name in ("here", "there"))
+    assert abs(there - here).max() < 0.01 * here.std()
 
 
 def test_tomography_and_warnings_and_errors_come_back_from_the_workers(workers):
