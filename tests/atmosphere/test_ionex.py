@@ -46,6 +46,8 @@ def test_a_crest_that_follows_the_sun_keeps_its_height_between_maps(read, longit
     maps = read(ionex_text(crest, DAY, (0, 4), longitudes=(0, 355, 5)))
     found = maps.vertical_content(10, longitude, MIDNIGHT, [0, 3000, 7200])[:, 0]
     assert found == pytest.approx(crest(10, longitude, np.array([0, 3000, 7200]) / 3600), abs=0.05)
+    up = np.array([np.cos(np.radians(longitude)), np.sin(np.radians(longitude)), 0])
+    assert maps.slant_content(6371e3 * up[None], up, MIDNIGHT, [0, 3000, 7200])[:, 0] == pytest.approx(found)
 
 
 def test_a_slant_ray_meets_the_content_where_it_pierces_the_shell(read):

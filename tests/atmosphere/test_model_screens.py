@@ -85,6 +85,16 @@ def test_level_ground_and_a_short_pass_need_few_steps_and_the_sigma_is_the_produ
     assert (data.sigma / data.delay).values == pytest.approx(-4 / 63.995, rel=1e-3)
 
 
+def test_the_sigma_of_a_weather_model_is_its_nominal_error_along_the_ray(tmp_path):
+    """At the zenith it is 3 mm and 8 % of the wet delay."""
+    site = SQUINTED_SITE
+    weather, grid = weather_at(site, tmp_path), Grid.around(site, 1000, 50)
+    sigma = model_screens([echoes(60)], weather=weather, grid=grid, terrain=0.0).to_xarray().sigma.values
+    cosine = sight_from(site.position[None], np.zeros(1))[0, 0] @ (cartesian(22, 135, 1) - site.position)
+    wet = AIR.above(-geoid_height(site.position), 22)[1].item()
+    assert sigma == pytest.approx(np.hypot(3e-3, 0.08 * wet) / cosine, rel=0.02)
+
+
 def test_a_receiver_on_the_ground_halves_the_air_and_rides_the_tide(maps, tmp_path):
     site, seconds = SQUINTED_SITE, np.array([-250.0, 100])
     grid, mast = Grid.around(site, 2000, 50), Place(22.02, 135.03, 400)

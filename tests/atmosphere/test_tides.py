@@ -48,3 +48,12 @@ def test_the_ground_rises_under_an_eclipse_and_at_its_antipode_and_sinks_between
     rise = np.sum(shift * points, axis=1) / 6378e3
     size = 0.6078 * 6378136.6**4 * (0.0123 / 357.5e6**3 + 332946 / 1.520e11**3)
     np.testing.assert_allclose(rise, [size, size, -size / 2], atol=0.015)
+
+
+def test_the_mantles_lag_carries_the_bulge_east_of_the_moon():
+    """Equation 7.11a of the IERS Conventions, on the equator, with the Moon 45° to the west and then to the east."""
+    site, far_sun, time = cartesian([0], 0, 0), np.array([[0, 0, 1e15]]), Instant.parse("2020-01-01")
+    west, east = (
+        solid_tide(site, time, bodies=(far_sun, 3.8e8 * np.array([[1, side, 0]]) / 2**0.5))[0, 0, 0] for side in (-1, 1)
+    )
+    np.testing.assert_allclose(west - east, 2 * 0.75 * 0.0022 * 0.0123 * 6378136.6**4 / 3.8e8**3, rtol=1e-3)

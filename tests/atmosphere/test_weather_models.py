@@ -109,6 +109,19 @@ def test_the_slant_delay_is_the_integral_along_the_ray_through_a_gradient(tmp_pa
         )
 
 
+def test_near_a_pole_a_ray_to_the_east_crosses_more_degrees_of_a_gradient(tmp_path):
+    air, site, incidence = Air(humidity=0.015, eastward=0.5), Place(75, 10, 300), np.radians(65)
+    write_levels(tmp_path / "era5.nc", {NOON: air}, 75, 10, count=9)
+    model, distance, ours, plain = read_weather(tmp_path / "era5.nc"), np.geomspace(1, 300e3, 4000) - 1, 0, 0
+    for side in (-1, 1):
+        sight = np.array([side * np.sin(incidence), 0, np.cos(incidence)]) @ east_north_up(site)
+        latitude, longitude, height = geodetic(site.position + distance[:, None] * sight)
+        along = air.refractivity(height - geoid(75, 10), latitude, np.clip(longitude - 10, -1, 1))[1]
+        ours += side * model.slant_delay(site.position[None], sight, TIME).item()
+        plain += side * np.trapezoid(along, distance)
+    assert ours == pytest.approx(plain, rel=0.15)
+
+
 @pytest.mark.parametrize(
     ("longitudes", "asked"),
     [

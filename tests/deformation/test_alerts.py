@@ -51,6 +51,7 @@ def test_a_slide_is_announced_once_with_its_onset_outline_and_rate_and_then_sett
     assert later.onset - sky.times[20] == pytest.approx(0, abs=1)
     assert np.sum(covered(later, sky) ^ patch) <= 4
     assert later.area == pytest.approx(1e4 * patch.sum(), rel=0.1)
+    assert "mm away from the satellite" in str(later)
     assert later.rate == pytest.approx(-3.6525, rel=0.15)
     assert later.displacement == pytest.approx(-0.01 * (later.updated - later.onset) / DAY, rel=0.1)
 

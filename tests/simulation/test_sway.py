@@ -14,6 +14,7 @@ from geosar_cli.geometry import Grid, Place, Radar, Raster
 from geosar_cli.instrument import Antenna, ClutterMotion, Instrument
 from geosar_cli.runtime import resources
 from geosar_cli.simulation import Scene, Targets
+from geosar_cli.simulation._sway import Sway
 from tests import support, weather
 from tests.instrument.budgets import decibels, figures_of
 from tests.simulation.instruments import quiet
@@ -54,6 +55,21 @@ def test_a_field_is_smeared_along_its_ranges_as_scatterers_that_move_would_be(cl
         near=expected,
         share=0.12,
         control=("still", own[within].sum() / own.sum()),
+    )
+
+
+def test_a_wide_bistatic_angle_narrows_the_doppler_of_the_moving_part():
+    """A speed v along the bisector has the Doppler 2·v·cos(β/2)/λ."""
+    watch = replace(survey(SQUINTED_SITE, 5e6, 40), receiver=Place(23, 135, 5e3))
+    track = echoes_of(watch, EQUATOR, Scene(Grid.around(SQUINTED_SITE, 100, 50), backscatter=0.1), prf=20).track
+    legs = np.array([watch.orbit.state(EQUATOR).position, watch.receiver.position]) - SQUINTED_SITE.position
+    bisector = np.linalg.norm(np.sum(legs / np.linalg.norm(legs, axis=1, keepdims=True), axis=0))
+    record = np.ones((len(track), 64), np.complex64)
+    Sway(ClutterMotion(0.5, 0.2), watch, EQUATOR, track, 5e6, 0).apply(record, 0)
+    power = np.sum(abs(np.fft.fft(record - 0.5**0.5, axis=0)) ** 2, axis=1)
+    assert bisector < 1.4
+    assert np.average(np.fft.fftfreq(len(track), 1 / 20) ** 2, weights=power) ** 0.5 == pytest.approx(
+        0.2 * bisector / 0.24, rel=0.1
     )
 
 

@@ -10,6 +10,7 @@ from geosar_cli.geometry import Grid
 from geosar_cli.geometry.beam import phase_centres
 from geosar_cli.runtime import resources
 from geosar_cli.simulation import Ionosphere, Scene, Targets, Troposphere
+from geosar_cli.simulation._airing import Airing
 from tests import weather
 from tests.simulation.instruments import OVERHEAD, PLANK, low_survey, quiet, recorded
 from tests.support import EQUATOR, SQUINTED_SITE, C, echoes_of, error_db, survey
@@ -52,6 +53,23 @@ def mountains():
     lower = Troposphere(turbulence=0.01, outer_scale=50e3, wind=4, hydrostatic=2.3, wet=0.25, lifetime=1800)
     scene = Scene(grid, targets=crowd(grid, 20000, 600), ionosphere=upper, troposphere=lower)
     return survey(SQUINTED_SITE, aperture=300), EQUATOR, scene
+
+
+def test_each_scatterer_has_its_own_stratified_delay_and_its_own_ionosphere_in_the_envelope():
+    grid = Grid.around(SQUINTED_SITE, 3000, 10)
+    air = {"ionosphere": Ionosphere(variation=20, scale=100e3), "troposphere": Troposphere(hydrostatic=2.3, wet=0.25)}
+    case = survey(SQUINTED_SITE, aperture=20), EQUATOR, Scene(grid, targets=crowd(grid, 3000, 600), **air)
+    ours, control = misses(*case, echoes_of(*case, samples=1024))
+    assert ours < -40 < -10 < control
+
+
+def test_with_its_lapse_a_coarse_lattice_serves_for_mountains():
+    """A wrong lapse would change no echo: the lattice would be refined until each point was a node."""
+    grid, watch = Grid.around(SQUINTED_SITE, 3000, 10), survey(SQUINTED_SITE)
+    sky = Scene(grid, troposphere=Troposphere(hydrostatic=2.3, wet=0.25)).sky(watch, EQUATOR)
+    points = crowd(grid, 3000, 600).position.T
+    ((_, _, medium),) = Airing(sky, SQUINTED_SITE.position, points, np.linspace(-600, 600, 50), 0.24).parts()
+    assert medium.sheets[0].layers["phase"][..., 0].size < 1000
 
 
 @pytest.mark.long
