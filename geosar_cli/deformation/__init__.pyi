@@ -5,10 +5,10 @@ from .alerts import find_alerts as find_alerts
 from .atmosphere import Atmosphere as Atmosphere
 from .displacement import Stations as Stations
 from .displacement import measure_displacement as measure_displacement
+from .inverting import invert_series as invert_series
 from .look import Look as Look
 from .look import Motion3d as Motion3d
 from .series import Series as Series
-from .series import invert_series as invert_series
 from .series3d import Series3d as Series3d
 from .series3d import decompose_series as decompose_series
 from .views import choose_views as choose_views

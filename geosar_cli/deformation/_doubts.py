@@ -9,6 +9,7 @@ import numpy as np
 from geosar_cli.deformation.links import dates_of
 from geosar_cli.errors import GeosarError
 from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.tiles import Array
 
 if TYPE_CHECKING:
     from geosar_cli.deformation.series import Series
@@ -18,21 +19,26 @@ _SUSPECT = 0.02  # share of a pair's pixels in error that is worth a warning; no
 _MOST_NAMED = 5  # pairs in the warnings of one kind
 
 
-def report(series: Series, before: Series | None) -> None:
-    network = series._network
-    if len(starts := np.unique(network.groups, return_index=True)[1]) > 1:
-        warn(
-            f"the network is disconnected, in {len(starts)} parts that begin on "
-            f"{', '.join(str(series.dates[k])[:10] for k in starts[:6])}; "
-            "only the velocity bridges them, until a pair joins them"
-        )
-    # An update tells only what is news, so that a daily run does not repeat itself.
-    told = (
-        dict(zip(map(id, before.links), zip(before.rejected, before.ambiguous, strict=True), strict=True))
-        if before
-        else {}
+def parts_of(series: Series) -> str | None:
+    """The warning, if the network is disconnected."""
+    if len(starts := np.unique(series._network.groups, return_index=True)[1]) == 1:
+        return None
+    return (
+        f"the network is disconnected, in {len(starts)} parts that begin on "
+        f"{', '.join(str(series.dates[k])[:10] for k in starts[:6])}; "
+        "only the velocity bridges them, until a pair joins them"
     )
-    earlier = np.array([told.get(id(link), (0, 0)) for link in series.links]).T
+
+
+def shares_in(before: Series | None, series: Series) -> Array:
+    """(2, pair) `rejected` and `ambiguous` as the links of a `series` had them `before`, and 0 for new ones."""
+    shares = zip(before.rejected, before.ambiguous, strict=True) if before else ()
+    told = dict(zip(map(id, before.links if before else ()), shares, strict=True))
+    return np.array([told.get(id(link), (0, 0)) for link in series.links]).T
+
+
+def report_closure(series: Series, earlier: Array) -> None:
+    """Only what is news after those `earlier` shares, so that a daily run does not repeat itself."""
     wrong, unsure, coherent = series._shares
     faulty = np.flatnonzero((wrong > _SUSPECT) & (earlier[0] <= _SUSPECT))
     faulty = faulty[np.argsort(-wrong[faulty], kind="stable")]

@@ -10,9 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from geosar_cli.deformation.inverting import invert_series
 from geosar_cli.deformation.links import Reference, pixel_of, reference_at
 from geosar_cli.deformation.network import same_pass
-from geosar_cli.deformation.series import Series, invert_series
+from geosar_cli.deformation.series import Series
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place
 from geosar_cli.geometry.screens import Screens

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from geosar_cli.deformation.series import Series
 
 WINDOW = 32  # dates
+FEWEST_DATES = HISTORY + 1
 
 _CELLS = 256  # a side, at most
 # An area that is back within so many sigmas of its history, and below this share of its first size, is withdrawn.
@@ -255,8 +256,13 @@ def find_alerts(series: Series, *, false_alarms: float = 1.0) -> list[Alert]:
     """
     if not series.grid.crs:
         raise GeosarError("alerts are areas on a map, and this series has no place on Earth")
-    if len(series.dates) <= HISTORY:
-        warn(f"alerts need {HISTORY + 1} dates, and the series has {len(series.dates)}")
+    if len(series.dates) < FEWEST_DATES:
+        warn(f"alerts need {FEWEST_DATES} dates, and the series has {len(series.dates)}")
+    return watch_over(series, false_alarms)[1]
+
+
+def watch_over(series: Series, false_alarms: float) -> tuple[Watch, list[Alert]]:
+    """A watch that has been given all the dates of a series, and what it found."""
     side = cell_side(series.grid)
     watch = Watch.of(series.grid, false_alarms)
     sums = np.zeros((3, len(series.dates), *watch.total.shape), np.float32)
@@ -268,11 +274,12 @@ def find_alerts(series: Series, *, false_alarms: float = 1.0) -> list[Alert]:
             for total, each in zip(sums[:, k], (np.nan_to_num(now - latest), sigma**2, known), strict=True):
                 total += np.bincount(cell[known], each[known], total.size).reshape(total.shape)
             latest = np.where(known, now, latest)
+        watch.latest[window] = latest
     sums[:2] /= np.where(sums[2] > 0, sums[2], np.nan)
     found: dict[int, Alert] = {}
     for k in progress(range(len(series.dates)), "alerts"):
         found |= {each.number: each for each in watch._advance(series.dates[k], *sums[:2, k])}
-    return list(found.values())
+    return watch, list(found.values())
 
 
 def cell_side(grid: Grid) -> int:

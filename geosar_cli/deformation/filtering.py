@@ -35,13 +35,25 @@ def filter_dates(
         decorrelation, which no filter can tell from motion
     steps : (step,) years at which the ground may jump
     """
+    return _smoothed(years, displacement, sigma, own, steps, True)
+
+
+def filter_levels(years: Array, displacement: Array, own: Array) -> tuple[Array, Array]:
+    """m(t_k) itself, on the datum of the `displacement`, and its variance without any walk. As `filter_dates`."""
+    level, sigma = _smoothed(years, displacement, 0 * own, own, None, False)
+    return level, sigma**2
+
+
+def _smoothed(
+    years: Array, displacement: Array, sigma: Array, own: Array, steps: Array | None, since_first: bool
+) -> tuple[Array, Array]:
     # Time counts in usual intervals, and variance in the pixel's mean, which keeps all the numbers near 1.
     intervals = np.diff(years, prepend=years[0]) / np.median(np.diff(years))
     jumps = np.diff(np.searchsorted(np.sort([] if steps is None else steps), years, "right"), prepend=0) > 0
     given = [np.ascontiguousarray(each, np.float32) for each in (displacement, sigma, own)]
     found = np.full((2, *displacement.shape), np.nan, np.float32)
     parallel(
-        lambda part: _filter(intervals, jumps, *(each[part] for each in (*given, *found))),
+        lambda part: _filter(intervals, jumps, since_first, *(each[part] for each in (*given, *found))),
         spans(len(displacement), max(2**16 // len(years), 16)),
     )
     return found[0], found[1]
@@ -49,7 +61,14 @@ def filter_dates(
 
 @kernel
 def _filter(
-    intervals: Array, jumps: Array, measured: Array, sigma: Array, own: Array, filtered: Array, spread: Array
+    intervals: Array,
+    jumps: Array,
+    since_first: bool,
+    measured: Array,
+    sigma: Array,
+    own: Array,
+    filtered: Array,
+    spread: Array,
 ) -> None:
     dates, models, elapsed = len(intervals), len(_SPANS), np.cumsum(intervals)
     forward, likelihood = np.empty((models, dates, 10)), np.empty(models)
@@ -73,7 +92,10 @@ def _filter(
             weight = math.exp(likelihood[model] - best)
             if weight > _NEGLIGIBLE:
                 _backward(intervals, forward[model], back)
-                _add_since_first(back, weight, sums)
+                if since_first:
+                    _add_since_first(back, weight, sums)
+                else:
+                    _add_levels(back, weight, sums)
                 weights += weight
                 for d in range(dates):
                     sums[d, 2] += weight * _walk_kept(elapsed[d], elapsed[-1], _SPANS[model])
@@ -83,7 +105,10 @@ def _filter(
                 mean = sums[d, 0] / weights
                 variance = max(sums[d, 1] / weights - mean**2, 0.0) * unit**2
                 walked = max(sigma[pixel, d] ** 2 - own[pixel, d] - first, 0.0) * sums[d, 2] / weights
-                filtered[pixel, d], spread[pixel, d] = mean * unit, np.sqrt(variance + walked) * (d > 0)
+                filtered[pixel, d], spread[pixel, d] = (
+                    mean * unit,
+                    np.sqrt(variance + walked) * (d > 0 or not since_first),
+                )
 
 
 @inline
@@ -151,3 +176,11 @@ def _add_since_first(back: Array, weight: float, sums: Array) -> None:
         variance = back[d, 1] + back[0, 1] - 2 * (by_level * back[d, 1] + by_rate * back[d, 2])
         sums[d, 0] += weight * moved
         sums[d, 1] += weight * (variance + moved**2)
+
+
+@inline
+def _add_levels(back: Array, weight: float, sums: Array) -> None:
+    """Add the mean and the mean square of m(t_k)."""
+    for d in range(len(back)):
+        sums[d, 0] += weight * back[d, 0]
+        sums[d, 1] += weight * (back[d, 1] + back[d, 0] ** 2)

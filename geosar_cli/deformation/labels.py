@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from geosar_cli.deformation.links import reference_facts
 from geosar_cli.deformation.look import COMPONENTS
 from geosar_cli.geometry.screens import spelled
 from geosar_cli.runtime.labelled import Band
+from geosar_cli.runtime.tiles import Sliceable
 
 if TYPE_CHECKING:
     from geosar_cli.deformation.series import Series
 
 SIGHT = tuple(f"sight_{name}" for name in COMPONENTS)
+CLOSURE = ("closure_errors", "closure_repairs", "closure_ambiguous")
+DATED = ("displacement", "displacement_sigma", "filtered", "filtered_sigma", "date_sigma")
 _LAYERS = {
     "velocity": ("m year-1", "velocity toward the satellite"),
     "displacement": ("m", "displacement toward the satellite since the first date"),
@@ -28,13 +32,18 @@ _LAYERS = {
 }
 
 
-def series_bands(series: Series) -> dict[str, Band]:
+def layer_bands(layers: Mapping[str, Sliceable]) -> dict[str, Band]:
     bands = {}
-    for name, layer in series.layers.items():
+    for name, layer in layers.items():
         stem = name.partition("[")[0]
         units, text = _LAYERS[stem.removesuffix("_sigma")]
         text = f"standard deviation of the {text}" if stem.endswith("_sigma") else text
         bands[name] = Band(layer, units, text, "step_time" if stem.startswith("step") else "")
+    return bands
+
+
+def series_bands(series: Series) -> dict[str, Band]:
+    bands = layer_bands(series.layers)
     if series.height is not None:
         bands["height"] = Band(series.height, "m", "height of the terrain, which the stratification follows")
     for name, part in zip(SIGHT, series.sight or (), strict=False):

@@ -6,8 +6,8 @@ For the terms a_k = (1, t_k, …) of date k, unweighted least squares and its co
 
 Cov(x_i, x_j) = w_i·δᵢⱼ + p_min(i,j), where w is a date's own variance and p what a random walk has reached. So with
 u = Σ a_i·p_i over the earlier dates, a new date adds a·aᵀ·(w + p) + a·uᵀ + u·aᵀ to S. The first date's own error is in
-every x, and goes into the intercept. These are the estimates of a whole `Series`, and its sigmas less any scatter
-that neither the noise nor the atmosphere explains.
+every x, and goes into the intercept. Scatter about the fit that Σ w does not explain, beyond chance, is one more
+variance s of every date, which adds s·N⁻¹. These are the estimates of a whole `Series`, and about its sigmas.
 """
 
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ import numpy as np
 from geosar_cli.runtime.tiles import Array
 
 _COLLINEAR = 1e-10  # of a pivot over its diagonal element
+_BY_CHANCE = 2.0  # standard errors of the scatter, within which no more is inferred
 
 
 @dataclass
@@ -29,16 +30,18 @@ class RunningFit:
     ----------
     normal, spread : (pair of terms, ...) the upper triangles of N and S
     right, walked : (term, ...) Σ a·x, and u
+    squares : (2, ...) Σ x² and Σ w
     """
 
     normal: Array
     spread: Array
     right: Array
     walked: Array
+    squares: Array
 
     @classmethod
     def of(cls, shape: Sequence[int], others: int = 0) -> "RunningFit":
-        """A fit with no dates yet. For a velocity alone it holds 80 bytes a pixel.
+        """A fit with no dates yet. For a velocity alone it holds 96 bytes a pixel.
 
         Parameters
         ----------
@@ -46,7 +49,9 @@ class RunningFit:
         others : how many terms there are beside the velocity
         """
         terms = others + 2
-        return cls(*np.zeros((2, terms * (terms + 1) // 2, *shape)), *np.zeros((2, terms, *shape)))
+        return cls(
+            *np.zeros((2, terms * (terms + 1) // 2, *shape)), *np.zeros((2, terms, *shape)), np.zeros((2, *shape))
+        )  # type: ignore[call-arg]
 
     def add(self, terms: Sequence[float], displacement: Array, own: Array, walk: Array | float = 0.0) -> None:
         """Take the next date, beginning with the first.
@@ -67,6 +72,7 @@ class RunningFit:
         for i, value in enumerate(a):
             self.right[i] += value * displacement
             self.walked[i] += value * walk
+        self.squares += (np.square(displacement, dtype=float), own)
 
     def solve(self) -> tuple[Array, Array]:
         """The estimates and their sigmas, each (term, ...): the intercept, the velocity in m a year, and the others.
@@ -87,4 +93,10 @@ class RunningFit:
             swept[i], swept[:, i], swept[i, i] = row, row, -scale
         found = -np.einsum("ij...,j...->i...", swept, self.right)
         variance = np.einsum("ij...,jk...,ik...->i...", swept, self.spread[index], swept)
+        dates = np.maximum(self.normal[0], 1)
+        freedom, usual = np.maximum(dates - solved.sum(axis=0), 1), self.squares[1] / dates
+        excess = (self.squares[0] - np.sum(found * self.right, axis=0)) / freedom - usual
+        variance -= np.einsum("ii...->i...", swept) * np.where(
+            excess > _BY_CHANCE * usual * np.sqrt(2 / freedom), excess, 0
+        )
         return np.where(solved, found, np.nan), np.where(solved, np.sqrt(np.maximum(variance, 0)), np.nan)

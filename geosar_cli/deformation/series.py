@@ -16,37 +16,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geosar_cli.deformation._arrivals import ONE_GRID, by_dates, merged, require_overlap, screened, terrain_and_sight
 from geosar_cli.deformation._closure import AMBIGUOUS, SOUND, WRONG
-from geosar_cli.deformation._doubts import judge_baselines, report
 from geosar_cli.deformation.atmosphere import Atmosphere, Datum
 from geosar_cli.deformation.filtering import filter_dates
 from geosar_cli.deformation.gauge import Gauge
-from geosar_cli.deformation.labels import series_bands, series_facts
+from geosar_cli.deformation.labels import CLOSURE, DATED, series_bands, series_facts
 from geosar_cli.deformation.links import (
     SPLIT,
     Link,
     Reference,
-    are_apart,
-    best_reference,
     rereferenced,
     stacked,
     stacked_around,
     usual_sigma,
 )
-from geosar_cli.deformation.network import SHORTEST_PAIR, Closure, Network, Solution
+from geosar_cli.deformation.network import Closure, Network, Solution
 from geosar_cli.deformation.terms import Terms, in_order, sigma_name
-from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.datasets import map_dataset
-from geosar_cli.geometry.frames import common_frame, in_frame
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.raster import Raster
-from geosar_cli.geometry.screens import Screens
-from geosar_cli.insar.products import Unwrapped
 from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.time import YEAR, Instant
 from geosar_cli.runtime.labelled import described
-from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Lazy, Shape, Sliceable, Window, extent, mapped, square_tile, tiled, windows
 
 if TYPE_CHECKING:
@@ -54,8 +45,6 @@ if TYPE_CHECKING:
 
 _COHERENT = 0.08  # cycles; noise of a smaller sigma hardly ever opens a loop by half a cycle
 _USUAL_PAIRS = 5  # whose sigmas show which pixels are quiet enough to measure the atmosphere on
-_CLOSURE = ("closure_errors", "closure_repairs", "closure_ambiguous")
-_DATED = ("displacement", "displacement_sigma", "filtered", "filtered_sigma", "date_sigma")
 
 
 @dataclass(frozen=True)
@@ -95,6 +84,11 @@ class Series:
         return self._network.dates
 
     @property
+    def ends(self) -> Array:
+        """(pair, 2) the indices of each link's earlier and later date."""
+        return self._network.ends
+
+    @property
     def corrections(self) -> frozenset[str]:
         """What screens took out of its pairs: some of "troposphere", "ionosphere" and "tide"."""
         return frozenset().union(*(link.corrections for link in self.links)) - {SPLIT}
@@ -106,8 +100,8 @@ class Series:
         date's error that it shares with no other. `closure_errors` counts the loops that fail, `closure_repairs` the
         pairs that were put right, and `closure_ambiguous` those that the loops cannot prove to be the wrong ones."""
         terms = ["velocity", "dem_error", *self._terms.names]
-        dated = [f"{name}[{k}]" for name in _DATED for k in range(len(self.dates))]
-        names = [*terms, *map(sigma_name, terms), *_CLOSURE, *dated]
+        dated = [f"{name}[{k}]" for name in DATED for k in range(len(self.dates))]
+        names = [*terms, *map(sigma_name, terms), *CLOSURE, *dated]
 
         def compute(window: Window) -> dict[str, Array]:
             found, *_, closure = self._solved(window)
@@ -297,69 +291,3 @@ class Series:
                 cycles = np.nansum(motion - repaired, axis=0) / cycle / np.maximum(np.isfinite(motion).sum(axis=0), 1)
                 offsets += cycle * (cycles - np.rint(cycles))
         return offsets
-
-
-def invert_series(
-    interferograms: Sequence[Unwrapped],
-    *,
-    update: Series | None = None,
-    reference: Reference | None = None,
-    radius: float | None = None,
-    dem_error: bool | None = None,
-    names: Sequence[str] = (),
-    replace: bool = False,
-    screens: Sequence[Screens] = (),
-) -> Series:
-    """Invert a network of pairs for displacement by date, and velocity.
-
-    Parameters
-    ----------
-    interferograms : unwrapped, from one direction and of one wavelength, in any order. Frames that differ by whole
-        pixels give a series on their overlap. Two of the same dates are an error, unless one is a copy of the other
-    update : a series to add them to. It keeps its frame, its reference and the pairs that it has, with a warning if
-        one of the `interferograms` differs from its pair of those dates
-    reference : a point that stands still; by default the most coherent pixel
-    radius : m around it to average; by default 0
-    dem_error : also estimate the error of the surface that was focused on, which needs baselines
-    names : of the interferograms, for messages
-    replace : let the `interferograms` take the place of the pairs of the same dates in `update`
-    screens : from `model_screens`, to take out of the `interferograms`; all pairs must end up corrected alike
-    """
-    if not (update or interferograms):
-        raise GeosarError("a series needs at least one interferogram")
-    if replace and not update:
-        raise GeosarError("there is no series whose pairs could be replaced; give --update too")
-    names = names or [f"interferogram {number + 1}" for number in range(len(interferograms))]
-    wavelength = (update or interferograms[0]).wavelength
-    for name, each in zip(names, interferograms, strict=True):
-        if abs(each.wavelength / wavelength - 1) > 1e-4:
-            raise GeosarError(f"has a wavelength of {each.wavelength:g} m, and the series {wavelength:g} m", name)
-        if abs(each.times[1] - each.times[0]) < SHORTEST_PAIR:
-            raise GeosarError("pairs a pass with itself", name)
-    old = update.links if update else ()
-    arrivals = by_dates(list(zip(names, screened(interferograms, names, screens), strict=True)), old)
-    if update:
-        if (reference and are_apart(reference, update.reference)) or radius not in (
-            None,
-            update.radius,
-        ):
-            warn(
-                f"the series keeps its reference, {update.reference} with a radius of {update.radius:g} m; "
-                "another needs a new series"
-            )
-        grid, reference, radius = update.grid, update.reference, update.radius
-        dem_error = update.dem_error if dem_error is None else dem_error
-        require_overlap(interferograms, names, grid)
-    else:
-        grid = common_frame([each.grid for each in interferograms], ONE_GRID, names)
-        reference = reference or best_reference([in_frame(each.given[0][1], grid) for each in arrivals if each.given])
-    links = merged(arrivals, grid, reference, radius or 0.0, replace)
-    height, sight = terrain_and_sight(interferograms, grid)
-    if update:
-        height, sight = height if update.height is None else update.height, update.sight or sight
-    kept = (update.steps, update.seasonal, update.stratification) if update else ((), False, True)
-    series = Series(grid, links, wavelength, reference, radius or 0.0, bool(dem_error), *kept, height, sight)
-    if dem_error:
-        judge_baselines(series)
-    report(series, update)
-    return series

@@ -15,11 +15,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosar_cli.deformation._decompose import components, judge_geometry
+from geosar_cli.deformation.labels import DATED
 from geosar_cli.deformation.links import are_apart
 from geosar_cli.deformation.look import COMPONENTS, DISPLACEMENT, VELOCITY, Look
 from geosar_cli.deformation.series import Series
@@ -48,7 +50,6 @@ from geosar_cli.runtime.tiles import (
 if TYPE_CHECKING:
     import xarray
 
-_DATED = ("displacement", "displacement_sigma", "date_sigma", "filtered", "filtered_sigma")
 _SAME_TIME = 1.0  # s by which a time may lie outside a view's dates, for rounding
 _LOST = 2  # dates of a view outside the common span, beyond which that is warned of
 
@@ -109,44 +110,83 @@ def decompose_series(
     grid : of the result; by default the first view's
     names : of the views, for messages
     """
-    grid, names = grid or views[0].grid, names or [f"series {number + 1}" for number in range(len(views))]
-    looks = []
-    for name, view in zip(names, views, strict=True):
-        with blame(name):
-            east, northward, up = _sight(view)
-        looks.append(
-            Look(view.grid, view.links[0].motion, view.links[0].sigma, east, northward, up)
-        )  # only the directions are judged
-    judge_geometry(looks, grid, north)
-    reference = views[0].reference
-    assert isinstance(reference, Place)
-    views = [_alike(view, views[0], name) for name, view in zip(names, views, strict=True)]
-    dates = _common_dates(views, names, 3 if north is None else 2)
-    fixed = north.on(grid) if isinstance(north, Raster) else None if north is None else Raster.level(grid, north)
-    parts = [f"{name}{{}}{suffix}" for name in COMPONENTS for suffix in ("", "_sigma")]
+    return Joint.of(views, north, grid, names).solved()
 
-    def compute(window: Window) -> dict[str, Array]:
-        stacks = [_stack(view, grid, window) for view in views]
-        data, layers = np.empty((len(views), 5, *extent(window)), np.float32), {}
-        rate = np.asarray(fixed.values[window], np.float32) if fixed else np.empty((0, 0), np.float32)
-        data[:] = [steady for steady, _ in stacks]
-        found = components(data, rate)
-        layers = {name: found[name] for name in ("condition", "looks")}
-        layers |= {part.format("_velocity"): found[part.format("")] for part in parts}
-        for k, date in enumerate(dates):
-            moved = np.array(
-                [_since(view, dated, dates[0], date) for view, (_, dated) in zip(views, stacks, strict=True)]
+
+@dataclass(frozen=True)
+class Joint:
+    """Views that can be joined, with one reference, and their common `dates`. The rest is as of `decompose_series`."""
+
+    views: Sequence[Series]
+    north: Raster | None
+    grid: Grid
+    names: Sequence[str]
+    dates: list[Instant]
+
+    @classmethod
+    def of(
+        cls, views: Sequence[Series], north: Raster | float | None, grid: Grid | None, names: Sequence[str]
+    ) -> Joint:
+        grid, names = grid or views[0].grid, names or [f"series {number + 1}" for number in range(len(views))]
+        looks = []
+        for name, view in zip(names, views, strict=True):
+            with blame(name):
+                east, northward, up = _sight(view)
+            # Only the directions are judged.
+            looks.append(Look(view.grid, view.links[0].motion, view.links[0].sigma, east, northward, up))
+        judge_geometry(looks, grid, north)
+        views = [_alike(view, views[0], name) for name, view in zip(names, views, strict=True)]
+        fixed = north.on(grid) if isinstance(north, Raster) else None if north is None else Raster.level(grid, north)
+        return cls(views, fixed, grid, names, _common_dates(views, names, 3 if north is None else 2))
+
+    def sources(self) -> list[list[list[int]]]:
+        """For each common date and each view, the dates of that view that it is made from."""
+        return [[sorted(each[k]) for each in self._weights] for k in range(len(self.dates))]
+
+    def solved(self, since: int = 0) -> Series3d:
+        """With the velocities, and the layers of the common dates from that index on."""
+        views, grid, dates, wanted = self.views, self.grid, self.dates, range(since, len(self.dates))
+        parts = [f"{name}{{}}{suffix}" for name in COMPONENTS for suffix in ("", "_sigma")]
+        used = [sorted({0}.union(*each[since:])) for each in self._weights]
+
+        def compute(window: Window) -> dict[str, Array]:
+            stacks = [_stack(view, own, grid, window) for view, own in zip(views, used, strict=True)]
+            data = np.array([steady for steady, _ in stacks], np.float32)
+            rate = np.asarray(self.north.values[window], np.float32) if self.north else np.empty((0, 0), np.float32)
+            found = components(data, rate)
+            layers = {name: found[name] for name in ("condition", "looks")}
+            layers |= {part.format("_velocity"): found[part.format("")] for part in parts}
+            for k in wanted:
+                each = zip(stacks, used, self._weights, strict=True)
+                moved = np.array([_since(dated, own, weights[k]) for (_, dated), own, weights in each])
+                for kind, values in (("", moved[:, :2]), ("_filtered", moved[:, 2:])):
+                    data[:, :2] = values
+                    found = components(data, rate * np.float32((dates[k] - dates[0]) / YEAR))
+                    layers |= {f"{part.format(kind)}[{k}]": found[part.format("")] * bool(k) for part in parts}
+            return layers
+
+        labels = [part.format("_velocity") for part in parts] + ["condition", "looks"]
+        labels += [f"{part.format(kind)}[{k}]" for kind in ("", "_filtered") for part in parts for k in wanted]
+        tile = square_tile(grid.shape, 64 * len(wanted) + 48 * sum(map(len, used)) + 256, 1024)
+        reference = views[0].reference
+        assert isinstance(reference, Place)
+        return Series3d(
+            grid, dates, {**tiled(grid.shape, tile, compute, **dict.fromkeys(labels, np.float32))}, reference
+        )
+
+    @cached_property
+    def _weights(self) -> list[list[dict[int, float]]]:
+        """For each view and common date, the c_k by the index k; none after the view has ended."""
+        found = []
+        for view in self.views:
+            seconds, times = (np.array([date - view.dates[0] for date in each]) for each in (view.dates, self.dates))
+            places = np.interp(times, seconds, np.arange(len(seconds))).round(6).tolist()
+            ends = [{k: 1 - abs(k - place) for k in (math.floor(place), math.ceil(place))} for place in places]
+            changes = [{k: end.get(k, 0) - ends[0].get(k, 0) for k in ends[0] | end} for end in ends]
+            found.append(
+                [each if time <= seconds[-1] + _SAME_TIME else {} for each, time in zip(changes, times, strict=True)]
             )
-            for kind, values in (("", moved[:, :2]), ("_filtered", moved[:, 2:])):
-                data[:, :2] = values
-                found = components(data, rate * np.float32((date - dates[0]) / YEAR))
-                layers |= {f"{part.format(kind)}[{k}]": found[part.format("")] * bool(k) for part in parts}
-        return layers
-
-    labels = [part.format("_velocity") for part in parts] + ["condition", "looks"]
-    labels += [f"{part.format(kind)}[{k}]" for kind in ("", "_filtered") for part in parts for k in range(len(dates))]
-    tile = square_tile(grid.shape, 64 * len(dates) + 48 * sum(len(view.dates) for view in views) + 256, 1024)
-    return Series3d(grid, dates, {**tiled(grid.shape, tile, compute, **dict.fromkeys(labels, np.float32))}, reference)
+        return found
 
 
 def _sight(view: Series) -> Sequence[Sliceable]:
@@ -187,9 +227,9 @@ def _common_dates(views: Sequence[Series], names: Sequence[str], needed: int) ->
     return dates
 
 
-def _stack(view: Series, grid: Grid, window: Window) -> tuple[Array, Array]:
-    """In a window of `grid`, the velocity, its sigma and the sight (5, ...), and the layers (`_DATED`, date, ...)."""
-    names = ["velocity", "velocity_sigma", *(f"{name}[{k}]" for name in _DATED for k in range(len(view.dates)))]
+def _stack(view: Series, used: Sequence[int], grid: Grid, window: Window) -> tuple[Array, Array]:
+    """In a window of `grid`, the velocity, its sigma and the sight (5, ...), and the layers (`DATED`, used, ...)."""
+    names = ["velocity", "velocity_sigma", *(f"{name}[{k}]" for name in DATED for k in used)]
     source = window
     if not grid.matches(view.grid):
         pixels = view.grid.locate(*grid.cropped(window).geodetic(*outline(grid.cropped(window))))
@@ -202,21 +242,16 @@ def _stack(view: Series, grid: Grid, window: Window) -> tuple[Array, Array]:
     else:
         values = np.full((len(names), *extent(window)), np.nan, np.float32)
     steady = np.array([*values[:2], *resampled(view.grid, _sight(view), grid, window)], np.float32)
-    return steady, values[2:].reshape(len(_DATED), len(view.dates), *extent(window))
+    return steady, values[2:].reshape(len(DATED), len(used), *extent(window))
 
 
-def _since(view: Series, dated: Array, start: Instant, time: Instant) -> Array:
-    """(4, row, column) the displacement from `start` to `time` and its sigma, as measured and then filtered."""
-    seconds, ends = np.array([date - view.dates[0] for date in view.dates]), []
-    for each in (start - view.dates[0], time - view.dates[0]):
-        if each > seconds[-1] + _SAME_TIME:
-            return np.full((4, *dated.shape[2:]), np.nan, np.float32)
-        index = round(float(np.interp(each, seconds, np.arange(len(seconds)))), 6)
-        ends.append(np.maximum(1 - abs(np.arange(len(seconds)) - index), 0))
-    used = np.flatnonzero(ends[0] + ends[1])
-    measured, sigma, own, filtered, filtered_sigma = dated[:, used]
-    weights = (ends[1] - ends[0])[used]
-    walked = np.maximum(sigma**2 - own**2 - np.nan_to_num(dated[2, 0]) ** 2, 0)
+def _since(dated: Array, used: Sequence[int], change: dict[int, float]) -> Array:
+    """(4, row, column) Σ c_k·x_k and its sigma, as measured and then filtered. `dated` has the dates `used`."""
+    if not change:
+        return np.full((4, *dated.shape[2:]), np.nan, np.float32)
+    measured, sigma, filtered, filtered_sigma, own = dated[:, np.searchsorted(used, list(change))]
+    weights = np.array(list(change.values()))
+    walked = np.maximum(sigma**2 - own**2 - np.nan_to_num(dated[-1, 0]) ** 2, 0)
     moved, walk, smooth, doubt = (
         np.tensordot(weights, each, 1) for each in (measured, walked, filtered, filtered_sigma**2)
     )

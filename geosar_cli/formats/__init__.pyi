@@ -1,4 +1,3 @@
-from ._alerts import write_alerts as write_alerts
 from ._backscatter import read_backscatter_product as read_backscatter_product
 from ._backscatter import write_backscatter as write_backscatter
 from ._coverage import read_coverage as read_coverage
@@ -20,10 +19,7 @@ from ._linked import read_linked as read_linked
 from ._linked import write_linked as write_linked
 from ._screens import read_screens as read_screens
 from ._screens import write_screens as write_screens
-from ._series import read_series as read_series
-from ._series import read_series3d as read_series3d
-from ._series import write_series as write_series
-from ._series import write_series3d as write_series3d
+from .alerts import write_alerts as write_alerts
 from .echoes import read_echoes as read_echoes
 from .echoes import write_echoes as write_echoes
 from .images import read_unwrapped as read_unwrapped
@@ -38,4 +34,8 @@ from .motion import write_motion as write_motion
 from .orbit import read_orbit as read_orbit
 from .orbit import write_orbit as write_orbit
 from .points import write_points as write_points
+from .series import read_series as read_series
+from .series import read_series3d as read_series3d
+from .series import write_series as write_series
+from .series import write_series3d as write_series3d
 from .tables import write_table as write_table

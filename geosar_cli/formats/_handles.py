@@ -17,6 +17,7 @@ MOST_OPEN = 96  # each also holds about a megabyte; the usual limit is 1,024, an
 @dataclass(eq=False)
 class _Slot:
     lock: Any
+    inode: int | None
     dataset: Any = None
 
     def close(self) -> None:
@@ -39,8 +40,8 @@ class Handle:
     """
 
     def __init__(self, path: Path, opener: Callable[[], Any], lock: Any = None) -> None:
-        self._path, self._opener, self._slot = path, opener, _Slot(lock or threading.RLock())
-        self._identity = _identity(path)
+        self._path, self._opener, self._identity = path, opener, _identity(path)
+        self._slot = _Slot(lock or threading.RLock(), self._identity[0] if self._identity else None)
         weakref.finalize(self, self._slot.close)
 
     @contextmanager
@@ -56,6 +57,14 @@ class Handle:
                 _open[slot] = None
                 _open.move_to_end(slot)
             yield slot.dataset
+
+
+def close_readers(path: Path) -> None:
+    """HDF5 will not write to a file that this process has open, under whatever name."""
+    with _guard:
+        slots = [slot for slot in _open if slot.inode == path.stat().st_ino]
+    for slot in slots:
+        slot.close()
 
 
 def _make_room() -> None:

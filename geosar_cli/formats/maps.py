@@ -115,14 +115,9 @@ def write_map(path: Path, product: Map, history: str = "", inner: bool = False) 
     tallies = {name: Tally() for name in product.bands}
 
     def tiles() -> Iterator[tuple[str, Window, Array]]:
-        layers = [band.values for band in product.bands.values()]
-        parts = windows_of(layers[0])
-        for window, blocks in zip(
-            progress(parts, product.product or "raster"), compute_all(layers, parts), strict=True
-        ):
-            for name, values in zip(product.bands, blocks, strict=True):
-                tallies[name].add(values)
-                yield name, window, values
+        for name, window, values in tiles_of(product):
+            tallies[name].add(values)
+            yield name, window, values
 
     attributes = product.attributes | identity(product.product, history, product.variables)
     if not product.product:
@@ -134,6 +129,15 @@ def write_map(path: Path, product: Map, history: str = "", inner: bool = False) 
     require_room(path, stored_size(product), shrinks=BEST_COMPRESSION if geotiff else 1)
     write(path, replace(product, attributes=attributes), tiles())
     return tallies
+
+
+def tiles_of(product: Map) -> Iterator[tuple[str, Window, Array]]:
+    """Each band's name and values, in one window after another."""
+    layers = [band.values for band in product.bands.values()]
+    parts = windows_of(layers[0])
+    for window, blocks in zip(progress(parts, product.product or "raster"), compute_all(layers, parts), strict=True):
+        for name, values in zip(product.bands, blocks, strict=True):
+            yield name, window, values
 
 
 def stored_size(product: Map) -> int:
@@ -171,28 +175,29 @@ def _narrowed(found: Map, band: str) -> Map:
 
 
 def _write_netcdf(path: Path, product: Map, tiles: Iterator[tuple[str, Window, Array]], group: str) -> None:
-    grid = product.grid
     with netcdf.Writer(path, product.attributes, group) as writer:
-        for name, variable in (coordinates_of(grid) | product.variables).items():
-            writer.add(name, variable)
-        for name, band in product.bands.items():
-            stem, *index = split_layer(name)
-            if not any(index):
-                axis = band.axis or "time"
-                sizes = {axis: len(product.variables[axis].values)} if index else {}
-                attributes = {
-                    "units": band.units,
-                    "long_name": band.long_name or stem,
-                    "grid_mapping": grid.crs and "crs",
-                }
-                fill = np.nan if band.values.dtype.kind == "f" else None
-                sizes |= {"y": grid.shape[0], "x": grid.shape[1]}
-                writer.reserve(
-                    stem, sizes, band.values.dtype, {key: value for key, value in attributes.items() if value}, fill
-                )
-        for name, window, values in tiles:
-            stem, *index = split_layer(name)
-            writer.put(stem, (*index, *window), values)
+        fill_netcdf(writer, product, tiles)
+
+
+def fill_netcdf(writer: netcdf.Writer, product: Map, tiles: Iterator[tuple[str, Window, Array]]) -> None:
+    grid, reserved = product.grid, set()
+    for name, variable in (coordinates_of(grid) | product.variables).items():
+        writer.add(name, variable)
+    for name, band in product.bands.items():
+        stem, *index = split_layer(name)
+        if stem not in reserved:
+            reserved.add(stem)
+            axis = band.axis or "time"
+            sizes = {axis: len(product.variables[axis].values) if axis in product.variables else 0} if index else {}
+            attributes = {"units": band.units, "long_name": band.long_name or stem, "grid_mapping": grid.crs and "crs"}
+            fill = np.nan if band.values.dtype.kind == "f" else None
+            sizes |= {"y": grid.shape[0], "x": grid.shape[1]}
+            writer.reserve(
+                stem, sizes, band.values.dtype, {key: each for key, each in attributes.items() if each}, fill
+            )
+    for name, window, values in tiles:
+        stem, *index = split_layer(name)
+        writer.put(stem, (*index, *window), values)
 
 
 def _read_netcdf(reader: netcdf.Reader) -> Map:

@@ -1,9 +1,10 @@
 """NetCDF-4, opened for lazy reading from any thread or process."""
 
+import math
 import os
 import re
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ import numpy as np
 
 from geosar_cli import __version__
 from geosar_cli.errors import GeosarError
-from geosar_cli.formats._handles import Handle
+from geosar_cli.formats._handles import Handle, close_readers
 from geosar_cli.formats._replacing import replacing
 from geosar_cli.formats.addresses import Address, address_of
 from geosar_cli.formats.archives import locate
@@ -31,6 +32,7 @@ from geosar_cli.runtime.tiles import Array, Lazy, Window
 FORMAT_VERSION = 2  # the newest that can be read
 LEAP_WINDOW = "geosar_leap_window"  # the attribute of a time variable that leaves out a leap second
 
+_CHUNK = 256  # values along an axis
 _lock = threading.RLock()  # HDF5 may be used by one thread at a time
 
 
@@ -148,12 +150,21 @@ def number_of(attributes: Mapping[str, Any], name: str, path: Path, default: flo
 
 
 class Writer:
-    """A new file, or a new `group` of one. Large variables are declared with `reserve` and filled with `put`."""
+    """A new file, or a new `group` of one. Large variables are declared with `reserve` and filled with `put`.
 
-    def __init__(self, path: Path, attributes: Mapping[str, Any], group: str = "") -> None:
+    With dimensions that are `growing`, a file that is there is written on in place.
+    """
+
+    def __init__(
+        self, path: Path, attributes: Mapping[str, Any], group: str = "", *, growing: Collection[str] = ()
+    ) -> None:
+        self._growing, file = growing, Path(path).absolute()
         with ExitStack() as stack, self._writing():
-            file = Path(path).absolute() if group else stack.enter_context(replacing(Path(path).absolute()))
-            self._file = netCDF4.Dataset(file, "a" if group else "w", auto_complex=True)
+            if in_place := bool(group or (growing and file.exists())):
+                close_readers(file)
+            else:
+                file = stack.enter_context(replacing(file))
+            self._file = netCDF4.Dataset(file, "a" if in_place else "w", auto_complex=True)
             self._file.set_fill_off()
             self._dataset = self._file.createGroup(group) if group else self._file
             title = f"geosar {attributes.get('geosar_product', 'raster')}"
@@ -176,7 +187,7 @@ class Writer:
     def add(self, name: str, variable: Variable) -> None:
         values = variable.values.astype(np.int32) if variable.values.dtype == np.int64 else variable.values
         self.reserve(name, dict(zip(variable.dimensions, values.shape, strict=True)), values.dtype, variable.attributes)
-        self.put(name, ..., values)
+        self.put(name, tuple(map(slice, values.shape)) or ..., values)
 
     def reserve(
         self, name: str, dimensions: Mapping[str, int], dtype: Any, attributes: Mapping[str, Any], fill: Any = None
@@ -184,8 +195,11 @@ class Writer:
         with self._writing():
             for dimension, size in dimensions.items():
                 if dimension not in self._dataset.dimensions:
-                    self._dataset.createDimension(dimension, size)
-            self._dataset.createVariable(name, dtype, tuple(dimensions), fill_value=fill).setncatts(attributes)
+                    self._dataset.createDimension(dimension, None if dimension in self._growing else size)
+            if not (self._growing and name in self._dataset.variables):
+                chunks = _chunks(dimensions, self._growing)
+                self._dataset.createVariable(name, dtype, tuple(dimensions), fill_value=fill, chunksizes=chunks)
+            self._dataset.variables[name].setncatts(attributes)
 
     def put(self, name: str, where: Any, values: Array) -> None:
         with self._writing():
@@ -198,6 +212,14 @@ class Writer:
                 yield
         except RuntimeError as error:
             raise OSError(f"{error}; is the disk full?") from None
+
+
+def _chunks(dimensions: Mapping[str, int], growing: Collection[str]) -> list[int] | None:
+    """Only what grows is stored in chunks: a layer in equal parts of its own, a small variable in runs."""
+    if not any(name in growing for name in dimensions):
+        return None
+    run = 1 if "x" in dimensions else _CHUNK
+    return [run if name in growing else math.ceil(size / math.ceil(size / _CHUNK)) for name, size in dimensions.items()]
 
 
 def _attributes(owner: Any) -> dict[str, Any]:

@@ -162,6 +162,8 @@ class Daily(Struct, kw_only=True):
     reference_longitude_deg: Longitude | None = None
     reference_radius_m: NotNegative = 0.0
     coregister: bool = True
+    false_alarms_per_year: Positive = 1.0
+    north_m_per_year: float | None = None
 
 
 SECTIONS: dict[str, type[Struct]] = {

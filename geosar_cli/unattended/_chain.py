@@ -2,17 +2,21 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from geosar_cli.mission import Mission
 from geosar_cli.mission.settings import daily_settings
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.messages import warn
+from geosar_cli.unattended._alerts import announce
 from geosar_cli.unattended._alignment import Offsets
 from geosar_cli.unattended._choice import Choice
 from geosar_cli.unattended._evidence import Evidence
+from geosar_cli.unattended._fronts import spent_states
 from geosar_cli.unattended._images import Candidate, Images
 from geosar_cli.unattended._inbox import Inbox
 from geosar_cli.unattended._ledger import digest
+from geosar_cli.unattended._motion import update_motion
 from geosar_cli.unattended._pairs import Pairs
 from geosar_cli.unattended._remarks import remarks_on
 from geosar_cli.unattended._series import SeriesFile
@@ -43,6 +47,7 @@ class Chain:
         self._reference = reference_of(mission, self._setup)
         self.site, self.aside = self._setup.site, inbox.faults
         self.views: list[View] = []
+        self.series: dict[int, Path] = {}
         self.passes: list[Pass] = []
         self.notes: dict[str, str] = {}
         self._images = Images(inbox, store, self._setup, self.aside)
@@ -55,8 +60,8 @@ class Chain:
         ):
             for view in views:
                 step(view)
+        self._update()
         for view in views:
-            view.series.update(view.network.pairs, view.network.recipe, [each.time for each in view.joined])
             self._account_for(view)
         self.passes.sort(key=lambda each: each.time)
         self._ask_for_echoes()
@@ -74,6 +79,20 @@ class Chain:
             pairs = Pairs(self._images, offsets, series, store, settings)
             views.append(View(number, Choice(passes.get(number, []), evidence, ledger), pairs, series, inbox, store))
         return views
+
+    def _update(self) -> None:
+        """Each series, and what is made of them all."""
+        store, settings = self._store, self._settings
+        starts = [view.joined[0].time for view in self.views if view.joined]
+        for view in self.views:
+            dates = [each.time for each in view.joined]
+            # The views that watch at a time share the false alarms.
+            rates = [settings.false_alarms_per_year / sum(date - start >= 0 for start in starts) for date in dates]
+            view.series.update(view.network.pairs, view.network.recipe, dates, rates)
+            self.notes |= store.latest(view.series.path).notes
+        self.series = {view.number: view.series.path for view in self.views if view.network.pairs}
+        update_motion(store, list(self.series.values()), settings.north_m_per_year, self.notes)
+        announce(store, {number: store.latest(path).alerts for number, path in self.series.items()})
 
     def _chosen(self) -> list[Candidate]:
         return [each for view in self.views for each in view.choice.chosen]
@@ -135,7 +154,7 @@ class Chain:
             if name not in tried
             if all(end in spent or end not in ledger.images or store.sound(end, afresh=True) for end in ends)
         ]
-        store.remove([*spent_pairs, *spent])
+        store.remove([*spent_pairs, *spent, *spent_states(ledger)])
         for key in [key for key in ledger.offsets if not all(name in ledger.images for name in key.split())]:
             del ledger.offsets[key]
         needed = {key for image in ledger.images.values() for key in (image.recording, image.orbit)}

@@ -6,16 +6,12 @@ since it alone says which pass an image is.
 
 import hashlib
 import json
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-import msgspec
 from msgspec import Struct
 
-from geosar_cli.errors import GeosarError
-
 VERSION = 3
+GROWN = "grown-"  # begins the content of a file that grows in place, which is its seal
 
 
 class Source(Struct, kw_only=True):
@@ -62,6 +58,16 @@ class Edition(Struct):
     pairs: list[str] = []
     dates: list[str] = []
     recipe: str = ""
+    watch: str = ""  # digest of the rates of false alarms
+    alerts: list[dict[str, Any]] = []  # as GeoJSON features
+    notes: dict[str, str] = {}
+    versions: list[str] = []  # of a long one: a digest of what each date was made from
+    states: list[str] = []  # the products from which it can go on
+
+    @property
+    def axes(self) -> dict[str, list[str]]:
+        """What tells each index of the axes that grow from another edition's."""
+        return {"time": self.versions} | ({"pair": self.pairs} if self.pairs else {})
 
 
 class Ledger(Struct, kw_only=True):
@@ -80,6 +86,7 @@ class Ledger(Struct, kw_only=True):
     # By its file's name. The former is still on disk, if a run was killed as it wrote.
     editions: dict[str, Edition] = {}
     former: dict[str, Edition] = {}
+    alerts: list[dict[str, Any]] = []  # all that were ever found, as GeoJSON features
     # The rest only saves work, or words.
     seen: dict[str, tuple[list[int], str]] = {}  # a file's stamp when it was last read, and its content
     measures: dict[str, list[float]] = {}
@@ -91,24 +98,3 @@ class Ledger(Struct, kw_only=True):
 
 def digest(*facts: Any) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def text_of(ledger: Ledger) -> str:
-    body = msgspec.to_builtins(ledger)
-    return json.dumps({"version": VERSION, "checksum": digest(body), **body})
-
-
-def read_ledger(path: Path) -> Ledger | dict[str, Any] | None:
-    """None if it is missing or damaged. One of version 1 comes as it is stored."""
-    with suppress(FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
-        stored = json.loads(path.read_text())
-        version = stored.pop("version")
-        if version > VERSION:
-            raise GeosarError("was written by a later geosar; upgrade this one", path)
-        if version == 1 and {"files", "look", "series"} <= stored.keys():
-            return dict(stored)
-        if stored.pop("checksum") == digest(stored):
-            if version == 2:
-                stored |= {"editions": {"series.nc": stored["series"]}, "former": {"series.nc": stored["former"]}}
-            return msgspec.convert(stored, Ledger)
-    return None

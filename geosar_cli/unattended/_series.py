@@ -7,14 +7,18 @@ from functools import lru_cache
 from pathlib import Path
 
 from geosar_cli import formats
+from geosar_cli.deformation.alerts import FEWEST_DATES, watch_over
+from geosar_cli.deformation.front import lag_of, span_of
+from geosar_cli.deformation.inverting import assembled, parts_of, report_news
 from geosar_cli.deformation.links import link_of
-from geosar_cli.deformation.series import invert_series
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats.maps import read_map
 from geosar_cli.formats.times import epoch_and_seconds
 from geosar_cli.geometry.earth import Place
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.messages import warn
+from geosar_cli.unattended._fronts import Fronts, features_of
+from geosar_cli.unattended._growth import require_sound
 from geosar_cli.unattended._inbox import as_bad_input
 from geosar_cli.unattended._ledger import Edition, digest
 from geosar_cli.unattended._store import HISTORY, Store
@@ -49,9 +53,12 @@ class SeriesFile:
         """Why a pair cannot join it."""
         return self._store.fault_of(lambda: link_of(self._read(name), self._reference, 0.0), name, self._datum)
 
-    def update(self, pairs: Mapping[tuple[int, int], str], recipe: str, dates: Sequence[Instant]) -> None:
-        store, names = self._store, [pairs[ends] for ends in sorted(pairs)]
-        if self.held and self.edition.pairs == names:
+    def update(
+        self, pairs: Mapping[tuple[int, int], str], recipe: str, dates: Sequence[Instant], rates: Sequence[float]
+    ) -> None:
+        """`rates` are the false alarms a year to allow at each date."""
+        store, names, watch = self._store, [pairs[ends] for ends in sorted(pairs)], digest(rates)
+        if self.held and self.edition.pairs == names and self.edition.watch in (watch, ""):
             self.edition.recipe = recipe
             return
         if not names:
@@ -59,12 +66,20 @@ class SeriesFile:
             return
         if not self._whole and self.edition.pairs and self.path.exists():
             warn(f"{self.path} was damaged or replaced, and is made again")
-        old = None
+        old = before = None
         if kept := self.held.intersection(names):
             old = formats.read_series(self.path)
             links = zip(self.edition.pairs, old.links, strict=True)
-            old = replace(old, links=tuple(link for name, link in links if name in kept))
+            before = replace(old, links=tuple(link for name, link in links if name in kept))
         new = [self._read(name) for name in names if name not in self.held]
-        series = invert_series(new, update=old, reference=self._reference, radius=self._radius)
-        edition = Edition("", self._datum, names, [date.isoformat() for date in dates], recipe)
+        series = assembled(new, before, self._reference, self._radius)
+        edition = Edition("", self._datum, names, [date.isoformat() for date in dates], recipe, watch)
+        if parts := parts_of(series):
+            edition.notes[self.path.name] = f"is in doubt: {parts}"
+        if len(series.dates) >= span_of(lag_of(series)):
+            Fronts(store, self.path, series, edition, rates).publish(old, len(self.edition.dates))
+            return
+        require_sound(store, self.path, {})
+        report_news(series, old)
+        edition.alerts = features_of(watch_over(series, rates[-1])[1]) if len(series.dates) >= FEWEST_DATES else []
         store.publish(self.path, edition, lambda path: formats.write_series(path, series, HISTORY))

@@ -63,11 +63,16 @@ def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: flo
 
 def _work(inbox: Path, listing: _Listing, mission: Mission, store: Store, shrink: bool) -> None:
     from geosar_cli.unattended._chain import Chain
+    from geosar_cli.unattended._growth import DamageError
     from geosar_cli.unattended._inbox import Inbox
     from geosar_cli.unattended._page import page_of
 
-    chain = Chain(Inbox(inbox, listing.ready, listing.unreadable, store), store, mission)
-    chain.run(shrink)
+    while True:
+        chain = Chain(Inbox(inbox, listing.ready, listing.unreadable, store), store, mission)
+        # Each file is distrusted only once.
+        with suppress(DamageError):
+            chain.run(shrink)
+            break
     pairs = sum(len(view.network.pairs) for view in chain.views)
     series = store.series_of(1) if chain.views[0].network.pairs else None
     views = len({each.view for each in chain.passes})
@@ -88,7 +93,12 @@ def _inputs(listing: _Listing, mission: Mission, store: Store) -> str:
 
 def _state(inputs: str, store: Store) -> str:
     """The outputs count too, so that one that is lost or damaged is made again."""
-    outputs = [store.page, store.alerts, *(store.directory / name for name in sorted(store.ledger.editions))]
+    outputs = [
+        store.page,
+        store.alerts,
+        *(series := [store.directory / name for name in sorted(store.ledger.editions)]),
+    ]
+    outputs += map(store.twin_of, series)
     outputs += [store.work / name for name in sorted(store.ledger.products)]
     return digest(inputs, [store.content(path) for path in outputs])
 

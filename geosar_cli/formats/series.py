@@ -1,11 +1,12 @@
 """A time series. It keeps its pairs, so that an update needs none of the old interferograms."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from geosar_cli.deformation.atmosphere import Atmosphere
-from geosar_cli.deformation.labels import SIGHT, series_bands, series_facts
+from geosar_cli.deformation.labels import SIGHT, layer_bands, series_bands, series_facts
 from geosar_cli.deformation.links import SPLIT, Link, Pixel, Reference
 from geosar_cli.deformation.series import Series
 from geosar_cli.deformation.series3d import Series3d, series3d_bands, series3d_facts
@@ -15,6 +16,7 @@ from geosar_cli.geometry.earth import Place
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.labelled import Variable, described
 from geosar_cli.runtime.messages import blame
+from geosar_cli.runtime.tiles import Sliceable
 
 _CORRECTIONS = {"troposphere": 1, "ionosphere": 2, "tide": 4, SPLIT: 8}
 # The fields of an `Atmosphere`, and each variable's name, dimensions, units and meaning. CF wants the time last.
@@ -40,6 +42,15 @@ def write_series(path: Path, series: Series, history: str = "") -> dict[str, Tal
     -------
     For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
     """
+    return write_map(path, series_map(series), history)
+
+
+def layers_map(series: Series, layers: Mapping[str, Sliceable]) -> Map:
+    """Only some layers of a series."""
+    return Map("timeseries", series.grid, layer_bands(layers))
+
+
+def series_map(series: Series) -> Map:
     links, epoch = series.links, series.dates[0]
     variables = {
         "time": time_variable("time", epoch, np.array([date - epoch for date in series.dates]), "time of the pass"),
@@ -58,7 +69,7 @@ def write_series(path: Path, series: Series, history: str = "") -> dict[str, Tal
     }
     facts = series_facts(series)
     # As an earlier release stored it, a series has no such layer, and its sigmas do not count the atmosphere.
-    if "date_sigma[0]" in series.layers:
+    if f"date_sigma[{len(series.dates) - 1}]" in series.layers:
         variables |= _atmosphere_variables(series.atmosphere)
         facts["stratification_drift_sigma"] = series.atmosphere.drift_sigma
     if series.steps:
@@ -68,7 +79,7 @@ def write_series(path: Path, series: Series, history: str = "") -> dict[str, Tal
         flags = np.array([sum(_CORRECTIONS[name] for name in link.corrections) for link in links], np.int32)
         notes = {"long_name": "what was taken out: 1 troposphere + 2 ionosphere + 4 tide + 8 split-spectrum"}
         variables["pair_corrections"] = Variable(("pair",), flags, notes)
-    return write_map(path, Map("timeseries", series.grid, series_bands(series), facts, variables), history)
+    return Map("timeseries", series.grid, series_bands(series), facts, variables)
 
 
 def read_series(path: Path) -> Series:
@@ -141,10 +152,13 @@ def write_series3d(path: Path, series: Series3d, history: str = "") -> dict[str,
     -------
     For each band, the `count`, `lowest`, `mean` and `highest` of its valid values.
     """
+    return write_map(path, series3d_map(series), history)
+
+
+def series3d_map(series: Series3d) -> Map:
     seconds = np.array([date - series.dates[0] for date in series.dates])
     variables = {"time": time_variable("time", series.dates[0], seconds, "common time of the views")}
-    product = Map("motion_series", series.grid, series3d_bands(series), series3d_facts(series), variables)
-    return write_map(path, product, history)
+    return Map("motion_series", series.grid, series3d_bands(series), series3d_facts(series), variables)
 
 
 def read_series3d(path: Path) -> Series3d:

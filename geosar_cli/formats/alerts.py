@@ -22,11 +22,15 @@ def write_alerts(path: Path, alerts: Sequence[Alert], history: str = "") -> None
     alerts : from `find_alerts`
     history : how they were made, to keep in the file
     """
-    collection = {"type": "FeatureCollection", "history": history, "features": list(map(_feature, alerts))}
+    collection = collection_of(list(map(feature_of, alerts)), history)
     Path(path).write_text(json.dumps(collection, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _feature(alert: Alert) -> dict[str, Any]:
+def collection_of(features: list[dict[str, Any]], history: str) -> dict[str, Any]:
+    return {"type": "FeatureCollection", "history": history, "features": features}
+
+
+def feature_of(alert: Alert) -> dict[str, Any]:
     from rasterio.features import shapes
     from rasterio.warp import transform_geom
 
