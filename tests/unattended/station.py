@@ -101,6 +101,14 @@ class Station:
             echoes = self.echoes(day, off, 0, view) if view else self.echoes(day, off, 0)
             write_echoes(Path(inbox, f"day{day}{f'+{view}' * bool(view)}.nc"), echoes)
 
+    def repeat(self, *days):
+        """The first day's echoes again, from the very same track and with new noise."""
+        echoes = self.echoes(0, 0, 0)
+        for day in days:
+            samples = echoes.samples + 0.1 * echoes.samples.std() * support.speckle(echoes.samples.shape, day)
+            track = replace(echoes.track, epoch=echoes.track.epoch + 86164.0 * day)
+            write_echoes(Path(f"inbox/day{day}.nc"), replace(echoes, samples=samples, track=track))
+
     def bad_copy(self, day, flaw, name=None):
         echoes, path = self.echoes(day, 0, 0), Path("inbox", name or f"day{day}.nc")
         samples = echoes.samples.copy()
