@@ -72,7 +72,8 @@ def test_the_stratification_is_taken_out_of_every_window_alike():
     slopes = 3e-5 * random.normal(size=sky.dates)
     found = grown(sky.series(0, slopes[:, None, None] * height).fitted(dem=Raster(sky.grid, height)))
     assert found.atmosphere.stratification == pytest.approx(slopes - slopes[0], abs=2e-6)
-    assert rms(layer(found, "displacement")[-8:]) < 3e-3
+    left = layer(found, "displacement") - layer(sky.series(0), "displacement")
+    assert rms(left[-8:]) < 0.05 * rms(slopes) * height.std()
 
 
 @pytest.mark.filterwarnings("ignore:the pair")

@@ -190,7 +190,7 @@ def test_a_kill_leaves_a_whole_series_and_the_next_run_goes_on(whole, last):
 
 def test_three_views_keep_east_north_and_up_and_announce_a_slide_once(geosar):
     skies = [replace(SKY, side=24, ramp=(0, 0), hour=5 * k, sight=sight) for k, sight in enumerate(SIGHTS)]
-    slide = np.array([0.006, -0.004, -0.007])
+    slide = np.array([0.03, -0.02, -0.035])
     stacks = [
         stack(sky, k, (sky.sight @ slide) * np.maximum(sky.days - 14, 0)[:, None, None] * sky.disc(15, 15, 3))
         for k, sky in enumerate(skies)
@@ -205,7 +205,7 @@ def test_three_views_keep_east_north_and_up_and_announce_a_slide_once(geosar):
     assert motion.layers.keys() == at_once.layers.keys()
     assert all(np.allclose(motion.layers[name][:, :], at_once.layers[name][:, :]) for name in motion.layers)
     found = [motion.layers[f"{name}[18]"][13:18, 13:18].mean() for name in ("east", "north", "up")]
-    assert found == pytest.approx(slide * (18 + 10 / 24 - 14), abs=0.005)
+    assert found == pytest.approx(slide * (18 + 10 / 24 - 14), abs=0.02)
 
     # Another rate makes every view find it anew.
     assert run(*stacks, days=20, rate=0.02) == []
