@@ -1,4 +1,4 @@
-"""Run the named benchmarks, or all of them, and print their figures as Markdown."""
+"""Run the named benchmarks, or all that are not too long to run unasked, and print their figures as Markdown."""
 
 import compileall
 import os
@@ -18,6 +18,8 @@ if __name__ == "__main__":
     compileall.compile_dir(Path(__file__).parent.parent / "geosar_cli", quiet=1)
     for name in sys.argv[1:] or NAMES:
         module = import_module(f"benchmarks.bench_{name}")
+        if getattr(module, "BY_NAME", False) and not sys.argv[1:]:
+            continue
         print(f"\n## {module.__doc__.splitlines()[0].rstrip('.')}\n", flush=True)
         home = Path.cwd()
         with tempfile.TemporaryDirectory(prefix="geosar-bench-") as directory:

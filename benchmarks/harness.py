@@ -23,18 +23,20 @@ MISSION = (
 _WATCHER = (
     "import os, subprocess, sys, time; start = time.perf_counter(); child = subprocess.Popen(sys.argv[1:]); "
     "_, status, use = os.wait4(child.pid, 0); "
-    "print(time.perf_counter() - start, use.ru_utime + use.ru_stime, use.ru_maxrss / 1024); sys.exit(status != 0)"
+    "print(time.perf_counter() - start, use.ru_utime + use.ru_stime, use.ru_maxrss / 1024, use.ru_oublock * 512e-6); "
+    "sys.exit(status != 0)"
 )
 
 
 @dataclass(frozen=True, order=True)
 class Run:
-    """Seconds on the clock and on the processors, peak MiB, and what the process printed."""
+    """Seconds on the clock and on the processors, peak MiB, what the process printed, and the MB that it wrote."""
 
     wall: float
     cpu: float
     memory: float
     printed: str
+    written: float = 0.0
 
     def __str__(self) -> str:
         return f"{self.wall:.2f} | {self.cpu:.2f} | {self.memory:.0f}"
@@ -49,8 +51,8 @@ def run(*command: object, repeats: int = 1) -> Run:
         if done.returncode:
             sys.exit(f"{command} failed:\n{done.stderr}")
         printed, _, figures = done.stdout.rstrip().rpartition("\n")
-        wall, cpu, memory = map(float, figures.split())
-        runs.append(Run(wall, cpu, memory, printed))
+        wall, cpu, memory, written = map(float, figures.split())
+        runs.append(Run(wall, cpu, memory, printed, written))
     return min(runs)
 
 
