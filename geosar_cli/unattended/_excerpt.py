@@ -38,22 +38,32 @@ def kept_dates(count: int) -> list[int]:
     return [*earlier.tolist(), *range(count - RECENT, count)]
 
 
-def excerpt_of(series: Map, reference: Place, marked: Sequence[Place]) -> dict[str, Any]:
-    """For `page.js`. Motion is in millimetres, times are in ms since 1970, and x and y count pixels from the corner."""
-    grid, times = series.grid, _times(series, "time")
-    dates, stride = kept_dates(len(times)), math.ceil(max(grid.shape) / MOST_PIXELS)
+def reference_in(series: Map) -> Place:
+    return Place(series.number("reference_latitude_deg"), series.number("reference_longitude_deg"))
+
+
+def excerpt_of(series: Map, marked: Sequence[Place], share: float, component: str = "") -> dict[str, Any]:
+    """For `page.js`. Motion is in millimetres, times are in ms since 1970, and x and y count pixels from the corner.
+
+    It takes that `share` of the most pixels and values. Of a series in three dimensions it holds one `component`.
+    """
+    grid, times, reference = series.grid, _times(series, "time"), reference_in(series)
+    dates, stride = kept_dates(len(times)), math.ceil(max(grid.shape) / MOST_PIXELS / math.sqrt(share))
+
+    def stored(name: str) -> str:
+        return f"{component}_{name}".replace("_displacement", "") if component else name
 
     def read(name: str, *where: Any) -> Array:
-        layer: Any = series.band(name)
+        layer: Any = series.band(stored(name))
         return 1e3 * np.asarray(layer[where])
 
     every = slice(None, None, stride)
     velocity, sigma = read("velocity", every, every), read("velocity_sigma", every, every)
-    cell = math.ceil(math.sqrt(velocity.size * len(dates) / MOST_VALUES))
+    cell = math.ceil(math.sqrt(velocity.size * len(dates) / MOST_VALUES / share))
     doubt = np.where(np.isfinite(velocity), np.nan_to_num(sigma, nan=1e30), np.inf)
     best, _ = _least_in_cells(doubt, cell)
     movers, margin = _least_in_cells(np.nan_to_num(_SURE * sigma - abs(velocity), nan=np.inf), cell)
-    surest = np.argsort(margin, kind="stable")[: max(1, min(_MOST_MOVERS, int((margin < 0).sum())))]
+    surest = np.argsort(margin, kind="stable")[: max(1, min(int(share * _MOST_MOVERS), int((margin < 0).sum())))]
     places = np.reshape([grid.locate(each.latitude_deg, each.longitude_deg) for each in marked], (-1, 2))
     middles = np.clip(np.rint(np.nan_to_num(places) / stride), 0, np.subtract(velocity.shape, 1)).astype(int)
     rows, columns = stride * np.concatenate([best, movers[surest], middles]).T
@@ -61,7 +71,7 @@ def excerpt_of(series: Map, reference: Place, marked: Sequence[Place]) -> dict[s
     arrays = _packed("velocity", velocity, sigma)
     scales = {"velocity": _scale("velocity", velocity), "velocity_sigma": _scale("velocity_sigma", sigma)}
     for name in _HISTORIES:
-        if f"{name}_sigma[0]" in series.bands:
+        if stored(f"{name}_sigma[0]") in series.bands:
             values, sigmas = (
                 np.array([read(f"{stem}[{k}]", rows, columns) for k in dates]) for stem in (name, f"{name}_sigma")
             )
@@ -69,6 +79,7 @@ def excerpt_of(series: Map, reference: Place, marked: Sequence[Place]) -> dict[s
             scales[name] = _scale(name, values[-RECENT:, : len(best)])
     nodes = np.meshgrid(*(np.linspace(-0.5, size - 0.5, _NODES) for size in grid.shape), indexing="ij")
     return {
+        "file": series.path.name,
         "shape": grid.shape,
         "spacing": grid.spacing(),
         "stride": stride,
@@ -79,7 +90,7 @@ def excerpt_of(series: Map, reference: Place, marked: Sequence[Place]) -> dict[s
         "firstSpot": len(best),
         "reference": np.add(grid.locate(reference.latitude_deg, reference.longitude_deg)[::-1], 0.5).tolist(),
         "lattice": np.round(np.stack(grid.geodetic(*nodes), axis=-1), 7).tolist(),
-        "coherence": _coherence(series),
+        "coherence": [] if component else _coherence(series),
         "scales": scales,
         "arrays": arrays | {"x": _encoded(columns + 0.5, 0.5), "y": _encoded(rows + 0.5, 0.5)},
     }

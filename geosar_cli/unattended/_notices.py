@@ -12,7 +12,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place
 from geosar_cli.geometry.grid import Grid
 
-TITLES = ("Alert", "Status", "Since", "Announced", "Moved (mm)", "mm a day", "Area (km²)", "Place")
+TITLES = ("Alert", "Status", "Since", "Announced", "Views", "Moved (mm)", "mm a day", "Area (km²)", "Place")
 
 _MOST_ENDED = 50  # the latest of those that are over; all that are not are shown
 
@@ -27,6 +27,7 @@ class _Facts(Struct):
     area_m2: float
     displacement_mm: float
     rate_mm_per_day: float
+    views: Annotated[tuple[int, ...], Meta(min_length=1)] = (1,)  # that see it; the figures are the first one's
 
 
 class _Polygon(Struct, tag="Polygon"):
@@ -53,7 +54,8 @@ class Notice(Struct):
         """Under `TITLES`."""
         facts = self.properties
         figures = f"{facts.displacement_mm:+.1f}", f"{facts.rate_mm_per_day:+.2f}", f"{facts.area_m2 / 1e6:.3g}"
-        return str(facts.number), facts.status, facts.onset[:10], facts.announced[:10], *figures, str(self.place)
+        days, views = (facts.onset[:10], facts.announced[:10]), ", ".join(map(str, facts.views))
+        return str(facts.number), facts.status, *days, views, *figures, str(self.place)
 
     def on(self, grid: Grid) -> dict[str, Any]:
         """Its rings as x and y, in pixels from the grid's corner."""
@@ -62,7 +64,7 @@ class Notice(Struct):
         located = (grid.locate(*np.transpose(ring)[::-1]) for polygon in polygons for ring in polygon if ring)
         rings = [np.round(np.transpose(ring[::-1]) + 0.5, 2) for ring in located]
         outline = [ring.tolist() for ring in rings if math.isfinite(ring.sum())]
-        return {"number": self.properties.number, "open": self.open, "rings": outline}
+        return {"number": self.properties.number, "open": self.open, "views": self.properties.views, "rings": outline}
 
 
 class _Collection(Struct):

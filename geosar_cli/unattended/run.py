@@ -74,7 +74,7 @@ def _work(inbox: Path, listing: _Listing, mission: Mission, store: Store, shrink
             chain.run(shrink)
             break
     pairs = sum(len(view.network.pairs) for view in chain.views)
-    series = store.series_of(1) if chain.views[0].network.pairs else None
+    series = {view.number: view.series.path for view in chain.views if view.network.pairs}
     views = len({each.view for each in chain.passes})
     page = page_of(series, chain.site, chain.passes, chain.aside, chain.notes, listing.waiting, store.alerts)
     store.write(store.page, lambda path: path.write_text(page, encoding="utf-8"))

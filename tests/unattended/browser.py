@@ -112,6 +112,12 @@ class Browser:
         self.mouse("Wheel", point, deltaX=0, deltaY=amount)
         self.run(_FRAMES)
 
+    def press(self, key):
+        code = {"Home": 36, "ArrowDown": 40}[key]
+        for kind in ("rawKeyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code)
+        self.run(_FRAMES)
+
     def touch(self, *moments):
         """Each moment holds the point of every finger."""
         for k, points in enumerate([*moments, []]):

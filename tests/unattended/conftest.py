@@ -14,7 +14,7 @@ def _no_map(monkeypatch):
     from geosar_cli.unattended import _page
 
     page_of = _page.page_of
-    monkeypatch.setattr(_page, "page_of", lambda series, *rest: page_of(None, *rest))
+    monkeypatch.setattr(_page, "page_of", lambda series, *rest, **more: page_of(None, *rest, **more))
 
 
 @pytest.fixture

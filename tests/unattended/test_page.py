@@ -1,19 +1,23 @@
 """The status page, as a file and in a browser, on a series whose every value is known."""
 
+import base64
+import json
 import re
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from geosar_cli.deformation.alerts import Alert
-from geosar_cli.formats import write_alerts
+from geosar_cli.deformation.series3d import Series3d
+from geosar_cli.formats import write_alerts, write_series3d
 from geosar_cli.formats.maps import Map, write_map
 from geosar_cli.formats.times import time_variable
 from geosar_cli.geometry import Grid, Place
 from geosar_cli.orbit import Instant
 from geosar_cli.runtime.labelled import Band, described
-from geosar_cli.unattended import _excerpt
+from geosar_cli.unattended import _excerpt, _page
 from geosar_cli.unattended._chain import Pass
 from geosar_cli.unattended._page import page_of
 from tests import support
@@ -31,7 +35,7 @@ def rate(rows, columns):
     return (columns - 30) / 100 + rows / 10_000
 
 
-def write_series(path, days):
+def histories(days, factor):
     """The slide sinks by 5 mm a day more. Measured values are 2 mm above the filtered, and the lake has none."""
     daily, ones = 1e-3 * rate(*np.indices(GRID.shape)), np.ones(GRID.shape)
     daily[SLIDE] -= 5e-3
@@ -40,15 +44,31 @@ def write_series(path, days):
     for k in range(days):
         layers |= {f"displacement[{k}]": k * daily + 2e-3, f"displacement_sigma[{k}]": 3e-3 * ones}
         layers |= {f"filtered[{k}]": k * daily, f"filtered_sigma[{k}]": 1e-3 * ones}
+    return {name: np.float32(values * (abs(factor) if "sigma" in name else factor)) for name, values in layers.items()}
+
+
+def write_series(path, days, factor=1, start=START, sight=(-0.6, 0, 0.8)):
     seconds = DAY * np.arange(days, dtype=float)
     variables = {
-        "time": time_variable("time", START, seconds, "time"),
-        "pair_stop": time_variable("pair", START, seconds[1:], "later pass"),
+        "time": time_variable("time", start, seconds, "time"),
+        "pair_stop": time_variable("pair", start, seconds[1:], "later pass"),
         "pair_coherence": described(("pair",), np.full(days - 1, 0.7), "1", "mean coherence"),
+        "pair_sight": described(("pair", "enu"), [sight] * (days - 1), "1", "toward the satellite"),
     }
     facts = {"reference_latitude_deg": SITE.latitude_deg, "reference_longitude_deg": SITE.longitude_deg}
-    bands = {name: Band(values.astype(np.float32)) for name, values in layers.items()}
+    bands = {name: Band(values) for name, values in histories(days, factor).items()}
     write_map(path, Map("timeseries", GRID, bands, facts, variables))
+    return path
+
+
+def write_motion(path, days):
+    """East, north and up are 3, −4 and 5 times what view 1 sees."""
+    layers = {
+        f"{component}_{name}".replace("_displacement", ""): values
+        for component, factor in {"east": 3, "north": -4, "up": 5}.items()
+        for name, values in histories(days, factor).items()
+    }
+    write_series3d(path, Series3d(GRID, [START + DAY * k for k in range(days)], layers, SITE))
     return path
 
 
@@ -58,10 +78,17 @@ def alert(number=7, status="active"):
     )
 
 
-def write_page(directory, series, alerts=()):
-    write_alerts(directory / "alerts.geojson", alerts)
-    passes, told = [Pass(ODD, START, ODD)], {ODD: ODD}
-    text = page_of(series, SITE, passes, told, told, [ODD], directory / "alerts.geojson")
+def write_page(directory, series, alerts=(), views=(), motion=None):
+    """`series` is that of the only view, or one for each; `views` see the alerts."""
+    write_alerts(file := directory / "alerts.geojson", alerts)
+    if views:
+        collection = json.loads(file.read_text())
+        for feature in collection["features"]:
+            feature["properties"]["views"] = views
+        file.write_text(json.dumps(collection))
+    series = series if isinstance(series, dict) else {1: series}
+    passes, told = [Pass(ODD, START + 60 * view, ODD, view) for view in series], {ODD: ODD}
+    text = page_of(series, SITE, passes, told, told, [ODD], file, motion)
     (directory / "status.html").write_text(text, encoding="utf-8")
     return directory / "status.html"
 
@@ -70,6 +97,15 @@ def write_page(directory, series, alerts=()):
 def page(tmp_path_factory):
     home = tmp_path_factory.mktemp("page")
     return write_page(home, write_series(home / "series.nc", 10), [alert(), alert(8, "withdrawn")])
+
+
+@pytest.fixture(scope="module")
+def joined(page, tmp_path_factory):
+    """View 3 begins two days and six hours later, and sees twice the motion, reversed. View 2 has no series."""
+    home = tmp_path_factory.mktemp("joined")
+    third = write_series(home / "series-3.nc", 9, -2, START + 2.25 * DAY, (0.5, -0.5, 0.707))
+    series = {1: page.with_name("series.nc"), 3: third}
+    return write_page(home, series, [alert()], [3, 1], write_motion(home / "motion.nc", 7))
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +142,23 @@ def reading(browser):
     return [float(each) for each in re.findall(r"-?\d+\.\d+", browser.text("#reading").replace("−", "-"))]
 
 
+def choose(browser, title):
+    """By the keyboard."""
+    browser.run("document.getElementById('source').focus()")
+    browser.press("Home")
+    for _ in range([each.split(",")[0] for each in titles(browser)].index(title)):
+        browser.press("ArrowDown")
+
+
+def titles(browser):
+    return browser.run("[...document.getElementById('source').options].map(each => each.text)")
+
+
+def colour(browser, row, column):
+    x, y = on_screen(browser, row, column).astype(int)
+    return browser.screenshot()[y, x]
+
+
 def test_a_click_gives_the_history_of_that_pixel_with_its_band(browser, page):
     browser.open(page)
     for row, column in ((3, 5), (35, 57)):  # on either side of 180°
@@ -139,12 +192,8 @@ def test_the_map_pans_and_zooms_about_the_pointer(browser, page):
 
 
 def test_the_map_follows_the_dates(browser, page):
-    def colour(row, column):
-        x, y = on_screen(browser, row, column).astype(int)
-        return browser.screenshot()[y, x]
-
     browser.open(page)
-    assert colour(10, 45)[2] > 3 * colour(10, 45)[0], "sinking is blue"
+    assert colour(browser, 10, 45)[2] > 3 * colour(browser, 10, 45)[0], "sinking is blue"
     browser.click(on_screen(browser, 7, 50))
     browser.click("#earlier")
     assert browser.text("#when") == "2025-03-09 01:00"
@@ -152,13 +201,13 @@ def test_the_map_follows_the_dates(browser, page):
     corner, size = browser.box("#history")
     browser.click(corner + np.array([50, size[1] / 2]))
     assert browser.text("#when") == "2025-03-01 01:00"
-    assert colour(10, 45).min() > 0.9, "nothing has moved on the first date"
+    assert colour(browser, 10, 45).min() > 0.9, "nothing has moved on the first date"
 
 
 def test_an_alert_is_outlined_listed_and_found(browser, page, tmp_path):
     browser.open(write_page(tmp_path, page.with_name("series.nc"), [alert()]))
     assert browser.text(".banner") == "1 open alert"
-    assert browser.text("#alerts tbody").startswith("7active2025-03-012025-03-02-45.0")
+    assert browser.text("#alerts tbody").startswith("7active2025-03-012025-03-021-45.0")
     corners, shot = [on_screen(browser, 5.5, 43.5), on_screen(browser, 11.5, 51.5)], browser.screenshot()
     top = int(corners[0][1]) - 3  # below its number
     y, x = np.nonzero(abs(shot[top:] - np.array([0xD4, 0, 0x8C]) / 255).max(axis=-1) < 0.03)
@@ -170,8 +219,75 @@ def test_an_alert_is_outlined_listed_and_found(browser, page, tmp_path):
     assert reading(browser)[0] < -1500, "the map is centred on it"
 
 
-def test_it_fits_a_phone_and_obeys_fingers(browser, page):
-    browser.open(page, 360, 740, phone=True)
+def test_each_view_and_component_shows_its_own_motion_at_the_same_place(browser, joined):
+    browser.open(joined)
+    assert titles(browser) == [
+        "View 1, from the west at 37° of incidence",
+        "View 3, from the south-east at 45° of incidence",
+        *(f"{name}, from all views" for name in ("East", "North", "Up")),
+    ]
+    browser.click(on_screen(browser, 35, 57))
+    for title, factor, days, sense in (
+        ("Up", 5, 6, "upward"),
+        ("View 1", 1, 9, "toward the satellite"),
+        ("North", -4, 6, "northward"),
+        ("View 3", -2, 8, "toward the satellite"),
+        ("East", 3, 6, "eastward"),
+    ):
+        choose(browser, title)
+        assert picked(browser) == [35, 57]
+        expected = [365 * factor * rate(35, 57), 0.3 * abs(factor), days * factor * rate(35, 57), abs(factor)]
+        assert reading(browser) == pytest.approx(expected, abs=0.2)
+        assert f"Millimetres {sense}," in browser.text("#key")
+        red, _, blue = colour(browser, 10, 45)
+        assert (red > blue) == (factor < 0)
+        assert (browser.box("#coherence")[1][1] > 0) == title.startswith("View")
+
+
+def test_another_view_keeps_the_zoom_and_the_nearest_date(browser, joined):
+    browser.open(joined)
+    choose(browser, "View 1")
+    here, there = on_screen(browser, 14, 20), on_screen(browser, 22, 36)
+    browser.wheel(here, -np.log(2) / 0.002)
+    for _ in range(4):
+        browser.click("#earlier")
+    assert browser.text("#when") == "2025-03-06 01:00"
+    browser.run("document.getElementById('source').focus()")
+    browser.press("ArrowDown")
+    assert browser.text("#when") == "2025-03-06 07:00"
+    browser.click(there)
+    assert picked(browser) == [18, 28]
+    assert reading(browser)[2] == pytest.approx(-2 * 3 * rate(18, 28), abs=0.1)
+
+
+def test_alerts_and_passes_say_their_view_and_an_alert_opens_in_its_own(browser, joined):
+    browser.open(joined)
+    assert reading(browser)[0] > 3000
+    assert browser.text("#alerts td:nth-child(5)") == "3, 1"
+    cells = "[...document.querySelectorAll('.rows:last-of-type tr > :nth-child(2)')].map(each => each.textContent)"
+    assert browser.run(cells) == ["View", "3", "1"]
+    choose(browser, "Up")
+    browser.click("#alerts button")
+    assert browser.text("#source :checked").startswith("View 3")
+    assert reading(browser)[0] > 3000
+
+
+def test_many_views_share_the_room_of_two(browser, page, tmp_path, monkeypatch):
+    def values_held(count, **more):
+        text = write_page(tmp_path, dict.fromkeys(range(1, count + 1), page.with_name("series.nc")), **more).read_text()
+        return sum(len(zlib.decompress(base64.b64decode(each))) for each in re.findall(r'"bytes":"(.*?)"', text))
+
+    for name, value in {"MOST_PIXELS": 60, "MOST_VALUES": 24_000}.items():
+        monkeypatch.setattr(_excerpt, name, value)
+    monkeypatch.setattr(_page, "MOST_VIEWS", 8)
+    assert values_held(2) == 2 * values_held(1) > 0.9 * values_held(100, alerts=[alert()], views=[77])
+    browser.open(tmp_path / "status.html")
+    assert [each.split(",")[0] for each in titles(browser)] == [f"View {k}" for k in (*range(1, 8), 77)]
+    assert "8 of the 100 views" in browser.text("#thinned")
+
+
+def test_it_fits_a_phone_and_obeys_fingers(browser, joined):
+    browser.open(joined, 360, 740, phone=True)
     assert browser.run("[innerWidth, document.documentElement.scrollWidth]") == [360, 360]
     middle, step = on_screen(browser, 20, 30), on_screen(browser, 20, 36) - on_screen(browser, 20, 30)
     assert browser.box("#map")[1][0] > 320

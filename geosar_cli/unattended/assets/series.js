@@ -22,6 +22,13 @@ class Series {
 
   get spotCount() { return this.arrays.x.length; }
 
+  get datedLayer() { return "filtered" in this.arrays ? "filtered" : "displacement"; }
+
+  dateNear(time) {
+    const gaps = this.times.map(each => Math.abs(each - time));
+    return gaps.indexOf(Math.min(...gaps));
+  }
+
   position(spot) { return [this.arrays.x[spot], this.arrays.y[spot]]; }
 
   // Of the velocity or its sigma.
