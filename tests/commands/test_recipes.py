@@ -261,7 +261,7 @@ def test_the_daily_recipe_takes_the_next_day_and_its_crontab_line_runs(make):
     out, _ = make("daily")
     make("daily", "arrive")
     make("daily")
-    assert "4 passes" in (out / "status.html").read_text()
+    assert "12 passes in 3 views" in (out / "status.html").read_text()
     line = make("daily", "-s", "--no-print-directory", "crontab")[1].split(maxsplit=5)[5]
     done = subprocess.run(["/bin/sh", "-c", line], env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
