@@ -76,7 +76,9 @@ def _work(inbox: Path, listing: _Listing, mission: Mission, store: Store, shrink
     pairs = sum(len(view.network.pairs) for view in chain.views)
     series = {view.number: view.series.path for view in chain.views if view.network.pairs}
     views = len({each.view for each in chain.passes})
-    page = page_of(series, chain.site, chain.passes, chain.aside, chain.notes, listing.waiting, store.alerts)
+    page = page_of(
+        series, chain.site, chain.passes, chain.aside, chain.notes, listing.waiting, store.alerts, store.motion
+    )
     store.write(store.page, lambda path: path.write_text(page, encoding="utf-8"))
     store.ledger.summary = (
         f"{len(chain.passes)} passes and {pairs} pairs{f' in {views} views' * (views > 1)}; "
