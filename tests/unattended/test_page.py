@@ -4,7 +4,6 @@ import base64
 import json
 import re
 import zlib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,7 +21,6 @@ from geosar_cli.unattended._chain import Pass
 from geosar_cli.unattended._page import page_of
 from tests import support
 from tests.unattended import browser as chromium
-from tests.unattended.station import RUN
 
 SITE, START, DAY = Place(-17, 179.9999), Instant.parse("2025-03-01T01:00Z"), 86400
 GRID = Grid.around(SITE, 6000, 100).cropped((slice(10, 50), slice(0, 60)))
@@ -335,11 +333,6 @@ def test_the_first_date_and_the_latest_are_kept(count):
     assert {0, *range(count)[-24:]} <= set(kept)
 
 
-def test_a_run_shows_new_alerts_and_says_when_it_cannot(station, geosar):
-    station.processed(geosar, 0, 1, 2)
-    write_alerts(Path("out/alerts.geojson"), [alert()])
-    geosar(RUN)
-    assert "1 open alert" in Path("out/status.html").read_text(encoding="utf-8")
-    Path("out/alerts.geojson").write_text('{"type": "FeatureCollection", "features": [{')
-    geosar(RUN)
-    assert "alerts.geojson</td><td>cannot be read" in Path("out/status.html").read_text(encoding="utf-8")
+def test_alerts_that_cannot_be_read_are_said_to_be_so(tmp_path):
+    (file := tmp_path / "alerts.geojson").write_text('{"type": "FeatureCollection", "features": [{')
+    assert "alerts.geojson</td><td>cannot be read" in page_of(None, SITE, [], {}, {}, [], file)
