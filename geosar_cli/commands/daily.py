@@ -35,7 +35,8 @@ def daily(inbox: Path, directory: Path, mission: Mission, settle: float, shrink:
 
     It is made for cron: it may be run at any time, twice at once, or killed. The inbox is only read,
     and the series never loses a date unasked.
-    DIRECTORY gets series.nc and status.html. The mission's [daily] section has the settings.
+    DIRECTORY gets a series for each view, motion.nc from three of them, alerts.geojson and status.html.
+    The mission's [daily] section has the settings.
 
     Example: geosar daily inbox out -m mission.toml -q
     """

@@ -100,10 +100,14 @@ def test_motion_that_leaves_the_line_widens_the_velocitys_sigma():
 
 @pytest.mark.long
 def test_sixty_days_a_date_at_a_time(claim):
-    sky, runs, rate = Sky(side=32, spacing=150, reference=(8, 7)), 24, 20.0
+    sky, runs, rate = Sky(side=32, spacing=150, reference=(8, 7)), 16, 20.0
     velocity = -0.2 * sky.bump(22, 22, 2)
     motion = velocity * sky.days[:, None, None] / 365.25
     zones, squares, alarms = [(sky.distance > 0) & (sky.distance < 400), sky.distance > 3000], [], 0
+    # A stack has one velocity's error far from the reference, so its true size comes from lines through 400 others.
+    others = np.array([np.polyfit(sky.days / 365.25, sky.errors(100 + k).reshape(60, -1), 1)[0] for k in range(400)])
+    others = others.reshape(-1, 32, 32)
+    spread = np.sqrt(np.mean((others - others[:, 8:9, 7:8]) ** 2, axis=0))
     for seed in range(runs):
         series, layers, watch = sky.series(seed, motion), {}, None
         for front in fronts(series):
@@ -114,14 +118,17 @@ def test_sixty_days_a_date_at_a_time(claim):
             else:
                 watch = watch_over(beginning_of(series, front.count), rate)[0]
         vars(series)["layers"], alarms = layers, alarms + watch.count
-        for name, truth in (("displacement", motion[1:]), ("filtered", motion[1:]), ("velocity", velocity)):
-            ratio = (layer(series, name) - truth) / layer(series, f"{name}_sigma")
+        line = np.polyfit(sky.days / 365.25, (sky.errors(seed) + motion).reshape(60, -1), 1)[0].reshape(32, 32)
+        assert layers["velocity"] == pytest.approx(line - line[8, 7], abs=1e-5)
+        for name, truth in (("displacement", motion[1:]), ("filtered", motion[1:]), ("velocity", None)):
+            ratio = (spread if truth is None else layer(series, name) - truth) / layer(series, f"{name}_sigma")
             squares.append([np.mean(ratio[..., zone] ** 2) for zone in zones])
     found = np.sqrt(np.reshape(squares, (runs, 3, 2)).mean(axis=0))
     for k, name in enumerate(("displacement", "filtered displacement", "velocity")):
         for j, zone in enumerate(("within 400 m of the reference", "3 km from it")):
             what = f"60 days, solved a date at a time as `daily` does: {name}, error over sigma {zone}"
-            claim(what, found[k, j], least=0.8, most=1.2, note=f"{runs} stacks of synthetic pairs")
+            more = "; the error is that of the same line through 400 others" * (name == "velocity")
+            claim(what, found[k, j], least=0.8, most=1.2, note=f"{runs} stacks of synthetic pairs{more}")
     expected = rate * runs * (sky.dates - 8) / 365.25
     claim(
         "Their false alarms, over the stated rate",

@@ -113,7 +113,7 @@ def test_it_is_an_ordinary_series_that_needs_no_other_file(whole, geosar):
     assert len(read_series(Path("again.nc")).dates) == 20
 
 
-@pytest.mark.parametrize("day", [1, 17])
+@pytest.mark.parametrize("day", [pytest.param(1, marks=pytest.mark.long), 17])
 def test_a_pass_that_is_focused_again_gives_the_same_as_if_it_had_been_right(whole, day):
     mended = stack(motion=5e-3 * (SKY.days == day)[:, None, None] * SKY.bump(10, 10, 3))
     run(mended, days=19)
