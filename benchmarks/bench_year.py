@@ -57,7 +57,9 @@ def main():
             off = random.normal(0, 5, 3)
             moved = {"tx_position": track.tx_position + off, "rx_position": track.rx_position + off}
             later = replace(track, epoch=track.epoch + 86164.0 * day, **moved)
-            write_echoes(inbox / f"{day}.nc", replace(first, samples=samples + 0.2 * samples.std() * noise, track=later))
+            write_echoes(
+                inbox / f"{day}.nc", replace(first, samples=samples + 0.2 * samples.std() * noise, track=later)
+            )
         done = geosar(f"daily {inbox} out{home} -m m.toml --settle 0")
         for day in days:
             (inbox / f"{day}.nc").unlink()
@@ -71,7 +73,9 @@ def main():
         for day in range(last - 1, last + 2):
             run(middle, [day])
     runs = [[run(middle, [middle - TIMED // 2 + k]) for middle in DAYS] for k in range(TIMED)]
-    early, late = np.median([[(each.wall, each.cpu, each.memory, each.written) for each in both] for both in runs], axis=0)
+    early, late = np.median(
+        [[(each.wall, each.cpu, each.memory, each.written) for each in both] for both in runs], axis=0
+    )
     rows = {f"Day {DAYS[0]}": early, f"Day {DAYS[1]}": late, "Ratio": late / early}
     table(
         "Median of five days | Seconds | CPU seconds | MiB | MB written",

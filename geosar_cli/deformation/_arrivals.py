@@ -72,7 +72,7 @@ def require_overlap(interferograms: Sequence[Unwrapped], names: Sequence[str], f
 def merged(
     arrivals: Sequence[Arrival], frame: Grid, reference: Reference, radius: float, replacing: bool
 ) -> tuple[Link, ...]:
-    """A link for each arrival, in `frame`. A stored one stays unless `replacing`."""
+    """A link for each arrival, in their order and in `frame`. A stored one stays unless `replacing`."""
 
     def linked(name: str, unwrapped: Unwrapped) -> Link:
         # Made in its own frame, so that it is the same whatever other pairs come with it.
@@ -108,7 +108,7 @@ def merged(
             )
         links += [link] if differs and (replacing or not arrival.stored) else arrival.stored
     require_alike(links)
-    return tuple(sorted(links, key=lambda link: (link.earlier, link.later)))
+    return tuple(links)
 
 
 def _alike(first: Link, second: Link, wavelength: float) -> bool:

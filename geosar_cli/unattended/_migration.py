@@ -19,7 +19,7 @@ from geosar_cli.runtime.tiles import windows_of
 from geosar_cli.unattended._inbox import INHERITED, as_bad_input
 from geosar_cli.unattended._ledger import Edition, Image, Look, Source, digest
 from geosar_cli.unattended._pairs import pair_name
-from geosar_cli.unattended._series import dates_in
+from geosar_cli.unattended._series import dates_in, links_by_date
 from geosar_cli.unattended._store import Store
 
 _MOST_LOOKS, _MOST_NEIGHBOURS = 1000, 30  # that the mission file allowed
@@ -55,7 +55,8 @@ def carry_over(store: Store) -> None:
     with suppress(GeosarError), as_bad_input():
         found = formats.read_series(path)
         series = found if len(found.links) == len(pairs) and len(dates_in(path)) == len(dates) else None
-    held = [name if _adopt(store, name, series, k) else "" for k, name in enumerate(pairs)]
+    links = links_by_date(series) if series else []
+    held = [name if _adopt(store, name, series, links[k] if links else None) else "" for k, name in enumerate(pairs)]
     content = store.content(path) if series else ""
     ledger.editions[path.name] = Edition(content, datum, held, [date.isoformat() for date in dates])
     store.save()
@@ -94,7 +95,7 @@ def _ends_of(names: set[str], images: list[str]) -> dict[str, tuple[str, str]]:
     return {}
 
 
-def _adopt(store: Store, name: str, series: Series | None, index: int) -> bool:
+def _adopt(store: Store, name: str, series: Series | None, link: Link | None) -> bool:
     """Take a pair as sound if the series agrees with it. Gives whether the series' copy is to be trusted."""
     ledger = store.ledger
     remakable = all(store.sound(image) for image in ledger.pairs[name])
@@ -102,7 +103,7 @@ def _adopt(store: Store, name: str, series: Series | None, index: int) -> bool:
     try:
         with as_bad_input():
             pair = formats.read_unwrapped(store.work / name)
-            agreed = series and _agree(link_of(pair, series.reference, series.radius), series.links[index])
+            agreed = series and link and _agree(link_of(pair, series.reference, series.radius), link)
     except GeosarError:
         return not remakable
     # Where the two differ, either may be the damaged one, so the images decide if they can.

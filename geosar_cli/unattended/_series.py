@@ -6,11 +6,14 @@ from dataclasses import astuple, replace
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from geosar_cli import formats
 from geosar_cli.deformation.alerts import FEWEST_DATES, watch_over
 from geosar_cli.deformation.front import lag_of, span_of
 from geosar_cli.deformation.inverting import assembled, parts_of, report_news
-from geosar_cli.deformation.links import link_of
+from geosar_cli.deformation.links import Link, link_of
+from geosar_cli.deformation.series import Series
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats.maps import read_map
 from geosar_cli.formats.times import epoch_and_seconds
@@ -32,6 +35,11 @@ def dates_in(series: Path) -> list[Instant]:
         epoch, seconds = epoch_and_seconds(read_map(series, "timeseries").variable("time"))
         return [date for date in formats.read_series(series).dates if min(abs(seconds - (date - epoch))) < _SAME_TIME]
     return []
+
+
+def links_by_date(series: Series) -> list[Link]:
+    """In the order of the ledger's pairs. geosar 0.1 sorted them by their times, which rounding could shuffle."""
+    return [series.links[k] for k in np.lexsort(series.ends.T[::-1])]
 
 
 class SeriesFile:
@@ -69,7 +77,7 @@ class SeriesFile:
         old = before = None
         if kept := self.held.intersection(names):
             old = formats.read_series(self.path)
-            links = zip(self.edition.pairs, old.links, strict=True)
+            links = zip(self.edition.pairs, links_by_date(old), strict=True)
             before = replace(old, links=tuple(link for name, link in links if name in kept))
         new = [self._read(name) for name in names if name not in self.held]
         series = assembled(new, before, self._reference, self._radius)

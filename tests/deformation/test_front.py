@@ -44,6 +44,13 @@ def test_it_agrees_with_all_the_dates_at_once():
     assert found.atmosphere.structure(800) == pytest.approx(series.atmosphere.structure(800), rel=0.35)
 
 
+def test_pairs_stay_in_the_order_of_their_dates_though_rounding_has_moved_a_time():
+    sky = Sky(dates=4, side=16, reference=(2, 2))
+    pairs = sky.pairs(sky.errors(0))
+    pairs[2] = replace(pairs[2], origin=replace(pairs[2].origin, reference=pairs[2].origin.reference - 1e-9))
+    assert invert_series(pairs).ends.tolist() == [[0, 1], [0, 2], [1, 2], [1, 3], [2, 3]]
+
+
 def test_decorrelation_builds_up_across_the_windows():
     sky = Sky(dates=30, side=16, turbulence=0, ramp=(0, 0), noise=1e-3, walk=2e-3, reference=(8, 8))
     found = grown(series := sky.series(0))

@@ -7,12 +7,13 @@ The inbox still has days 3 and 4 and the orbit of day 3; archive/ has day 0, and
 import json
 import shutil
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from geosar_cli.formats import read_series
+from geosar_cli.formats import read_series, write_series
 from tests.unattended.station import RUN, contents, history, restore, same, spoil
 
 
@@ -78,6 +79,23 @@ def test_what_was_damaged_before_is_made_again(old, geosar, victim):
         geosar(RUN)
         assert np.allclose(links(), pairs, atol=1e-6, equal_nan=True)
         Path("out/series.nc").unlink()
+
+
+def test_pairs_that_the_release_stored_out_of_order_keep_their_dates(old, geosar):
+    series, pairs = read_series(Path("out/series.nc")), links()
+    write_series(Path("shuffled.nc"), replace(series, links=series.links[::-1]))
+    Path("shuffled.nc").replace("out/series.nc")
+    for path in Path("out/steps").glob("unw-*"):
+        path.unlink()
+    Path("out/steps", old["files"]["day0.nc"]["image"]).unlink()
+    assert "5 passes and 7 pairs" in geosar(RUN).stderr
+    shutil.copy("archive/day5.nc", "inbox")
+    geosar(f"{RUN} --set daily.neighbours=3")
+    found = {
+        tuple(ends): motion
+        for ends, motion in zip(read_series(Path("out/series.nc")).ends.tolist(), links(), strict=True)
+    }
+    assert same(np.array([found[tuple(ends)] for ends in series.ends.tolist()]), pairs)
 
 
 def test_dates_that_the_release_dropped_come_back(old, geosar):
