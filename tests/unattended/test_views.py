@@ -34,9 +34,9 @@ def test_coregistration_keeps_every_date_and_its_coherence(astray, station, geos
 
 def test_a_true_orbit_for_some_passes_is_taken_among_tracks_that_are_off(astray, station, geosar):
     geosar(RUN)
-    station.orbit("true.nc", 2, 3)
+    station.orbit("true.nc", 3, 3)  # whose own track is wrong nearly as that of day 1 is
     assert "7 pairs; 0 set aside" in geosar(RUN).stderr
-    assert Path("out/status.html").read_text().count("<td>true.nc</td><") >= 2
+    assert "<td>day3.nc</td><td>true.nc</td>" in Path("out/status.html").read_text()
     geosar("daily inbox fresh -m m.toml --settle 0")
     assert same(history(), history("fresh"))
 
