@@ -22,7 +22,7 @@ from geosar_cli.orbit.time import DAY, Instant
 from geosar_cli.runtime.tiles import Array
 
 _DELAY_OF_TECU = 40.308e16  # metres, times hertz squared
-_LONGEST_GAP = 4 * 3600.0  # s between maps that are joined; producers space them 15 minutes to two hours
+LONGEST_GAP = 4 * 3600.0  # s between maps that are joined; producers space them 15 minutes to two hours
 
 
 def phase_delay(content: Array, wavelength: float) -> Array:
@@ -84,7 +84,7 @@ class IonosphereMaps:
         moments = np.atleast_1d(seconds).astype(float)
         latitude, longitude, _ = np.broadcast_arrays(latitude_deg, longitude_deg, moments[:, None])
         total = np.zeros(latitude.shape)
-        for index, weight in time_weights(self.maps, time, moments, _LONGEST_GAP).items():
+        for index, weight in time_weights(self.maps, time, moments, LONGEST_GAP).items():
             each, used = self.maps[index], weight > 0
             age = moments[used, None] - (each.time - time)
             total[used] += weight[used, None] * self._sample(each, each.content, latitude[used], longitude[used], age)
@@ -105,7 +105,7 @@ class IonosphereMaps:
         moments = np.atleast_1d(seconds).astype(float)
         sight = np.broadcast_to(sight, (len(moments), len(points), 3))
         total = np.zeros(sight.shape[:2])
-        for index, weight in time_weights(self.maps, time, moments, _LONGEST_GAP).items():
+        for index, weight in time_weights(self.maps, time, moments, LONGEST_GAP).items():
             each, used = self.maps[index], weight > 0
             if (values := each.rms if rms else each.content) is not None:
                 latitude, longitude, mapping = pierce_points(points, sight[used], each.radius)

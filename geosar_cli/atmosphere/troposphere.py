@@ -28,7 +28,7 @@ from geosar_cli.runtime.tiles import Array, Sliceable
 
 _NIELL = (1.2465397e-3, 2.9288445e-3, 63.721774e-3), (5.8118019e-4, 1.4572752e-3, 4.3908931e-2)
 _MEAN_HEIGHTS = 7500.0, 2000.0  # m above the ground, of the air and of its water vapour
-_LONGEST_GAP = 6 * 3600.0  # s between analyses that are joined: the step of the sparsest ones
+LONGEST_GAP = 6 * 3600.0  # s between analyses that are joined: the step of the sparsest ones
 # The heights at which columns are tabulated, m above the ellipsoid. A line between them errs by under 0.1 mm.
 _LOWEST, _HIGHEST, _HEIGHT_STEP = -1000.0, 9500.0, 50.0
 _BLOCK = 4  # nodes, to multiples of which a window is widened, so that the next request may be served from it
@@ -261,7 +261,7 @@ class WeatherModel:
         return total
 
     def _weights(self, time: Instant, seconds: ArrayLike) -> dict[int, Array]:
-        return time_weights(self.analyses, time, np.atleast_1d(seconds).astype(float), _LONGEST_GAP)
+        return time_weights(self.analyses, time, np.atleast_1d(seconds).astype(float), LONGEST_GAP)
 
 
 def mapping(sine: Array, part: int) -> Array:

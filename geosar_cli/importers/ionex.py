@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geosar_cli.atmosphere.ionosphere import IonosphereMaps, TecMap
+from geosar_cli.atmosphere.ionosphere import LONGEST_GAP, IonosphereMaps, TecMap
 from geosar_cli.atmosphere.sampling import Lattice
 from geosar_cli.errors import GeosarError
 from geosar_cli.importers.text import read_text
@@ -47,11 +47,21 @@ def read_ionex(paths: Path | Sequence[Path]) -> IonosphereMaps:
     return IonosphereMaps(tuple(joined[time] for time in sorted(joined)))
 
 
+def ionex_span(path: Path) -> tuple[Instant, Instant]:
+    """The first and the last moment at which a file could count."""
+    maps = read_ionex(path).maps
+    return maps[0].time - LONGEST_GAP, maps[-1].time + LONGEST_GAP
+
+
+def is_ionex_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
 def _files(paths: Sequence[Path]) -> Iterator[Path]:
     for path in map(Path, paths):
         if not path.is_dir():
             yield path
-        elif named := sorted(each for each in path.iterdir() if _NAME.fullmatch(each.name)):
+        elif named := sorted(each for each in path.iterdir() if is_ionex_name(each.name)):
             yield from named
         else:
             raise GeosarError("holds no file that is named as IONEX is, like jplg3190.15i or *_GIM.INX", path)

@@ -164,6 +164,13 @@ class Daily(Struct, kw_only=True):
     coregister: bool = True
     false_alarms_per_year: Positive = 1.0
     north_m_per_year: float | None = None
+    screens: bool = False
+    ionex: Files | None = None
+    weather: Files | None = None
+    tides: bool = False
+    split_spectrum: bool = False
+    phase_linking: bool = False
+    neighbourhood: Annotated[int, Meta(ge=3, le=63)] | None = None
 
 
 SECTIONS: dict[str, type[Struct]] = {

@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.instrument.clutter import ClutterMotion
 from geosar_cli.mission import schema
@@ -15,8 +16,16 @@ from geosar_cli.runtime.messages import warn
 def daily_settings(mission: Mission) -> schema.Daily:
     """The [daily] section, with each file that it names found, as a path."""
     section = mission._section("daily", schema.Daily)
-    named = {key: value for key in ("dem", "geoid") if isinstance(value := getattr(section, key), str)}
-    return msgspec.structs.replace(section, **{key: str(mission._file(name)) for key, name in named.items()})
+    if section.neighbourhood and not section.phase_linking:
+        raise GeosarError("[daily] neighbourhood is for phase_linking, which is off", mission.path)
+
+    def found(name: Any) -> Any:
+        if isinstance(name, list):
+            return [found(each) for each in name]
+        return str(mission._file(name)) if isinstance(name, str) else name
+
+    keys = (key for key in schema.FILE_KEYS if hasattr(section, key))
+    return msgspec.structs.replace(section, **{key: found(getattr(section, key)) for key in keys})
 
 
 def tables_of(mission: Mission, *, checked: bool = False) -> dict[str, dict[str, Any]]:

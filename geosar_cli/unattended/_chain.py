@@ -16,6 +16,9 @@ from geosar_cli.unattended._fronts import spent_states
 from geosar_cli.unattended._images import Candidate, Images
 from geosar_cli.unattended._inbox import Inbox
 from geosar_cli.unattended._ledger import digest
+from geosar_cli.unattended._linking import STATE
+from geosar_cli.unattended._model_files import ModelFiles
+from geosar_cli.unattended._models import WAITS, Models
 from geosar_cli.unattended._motion import update_motion
 from geosar_cli.unattended._pairs import Pairs
 from geosar_cli.unattended._remarks import remarks_on
@@ -41,7 +44,7 @@ class Pass:
 class Chain:
     """After `run`, `passes` have an image, `aside` has the reason for each thing left out, and `notes` the doubts."""
 
-    def __init__(self, inbox: Inbox, store: Store, mission: Mission) -> None:
+    def __init__(self, inbox: Inbox, store: Store, mission: Mission, model_files: ModelFiles) -> None:
         self._inbox, self._store, self._ledger = inbox, store, store.ledger
         self._settings, self._setup = daily_settings(mission), Setup(mission)
         self._reference = reference_of(mission, self._setup)
@@ -51,6 +54,9 @@ class Chain:
         self.passes: list[Pass] = []
         self.notes: dict[str, str] = {}
         self._images = Images(inbox, store, self._setup, self.aside)
+        self._models = Models(model_files, self._images, store, self._settings, self.aside)
+        if self._settings.ionex and "ionex" not in self._models.keys:
+            self.notes["[daily] ionex"] = "is not used, since split_spectrum measures all of the ionosphere"
 
     def run(self, shrink: bool) -> None:
         self.views = views = self._views()
@@ -76,7 +82,7 @@ class Chain:
         evidence = Evidence(self._images, offsets, ledger)
         for number in sorted({1, *passes, *store.views(), *range(1, len(looks_at(self.site, ledger)) + 1)}):
             series = SeriesFile(store.series_of(number), store, self._reference, settings.reference_radius_m)
-            pairs = Pairs(self._images, offsets, series, store, settings)
+            pairs = Pairs(self._images, offsets, self._models, series, store, settings)
             views.append(View(number, Choice(passes.get(number, []), evidence, ledger), pairs, series, inbox, store))
         return views
 
@@ -100,7 +106,8 @@ class Chain:
     def _account_for(self, view: View) -> None:
         inbox, chosen, joined = self._inbox, view.choice.chosen, view.network.joined
         # A pass that pairs with nothing is of no more interest once the user has taken it away.
-        shown = [k in joined or each.recording in inbox.present or not joined for k, each in enumerate(chosen)]
+        kept = joined | view.network.waiting
+        shown = [k in kept or each.recording in inbox.present or not joined for k, each in enumerate(chosen)]
         self.passes += [
             Pass(inbox.label(each.recording), each.time, each.orbit and inbox.label(each.orbit), view.number)
             for each, show in zip(chosen, shown, strict=True)
@@ -109,6 +116,9 @@ class Chain:
         for ends, reason in view.network.faults.items():
             if all(shown[k] for k in ends):
                 self.aside[" with ".join(inbox.label(chosen[k].recording) for k in ends)] = reason
+        for k, each in enumerate(chosen):
+            if note := view.network.notes.get(k) or self._images.note_on(each.image):
+                self.notes[inbox.label(each.recording)] = note
         remarks_on(view.choice, inbox, self._ledger, self.aside, self.notes)
         if view.number > 1 and len(chosen) == 1 and chosen[0].recording in inbox.present:
             self.notes[inbox.label(chosen[0].recording)] = (
@@ -155,6 +165,8 @@ class Chain:
             if all(end in spent or end not in ledger.images or store.sound(end, afresh=True) for end in ends)
         ]
         store.remove([*spent_pairs, *spent, *spent_states(ledger)])
+        states = [name for name in ledger.products if name.startswith(STATE) and name not in tried]
+        store.discard([*states, *self._models.spent(), *self._images.screening.spent()])
         for key in [key for key in ledger.offsets if not all(name in ledger.images for name in key.split())]:
             del ledger.offsets[key]
         needed = {key for image in ledger.images.values() for key in (image.recording, image.orbit)}
@@ -162,11 +174,11 @@ class Chain:
             del ledger.sources[key]
 
     def _tell(self) -> None:
-        """Each thing is said once, though the figures in it may change."""
+        """Each thing is said once, though the figures in it may change. So is it that passes wait for a model."""
         lines = {f"{name} is set aside: {why}": (name, why) for name, why in self.aside.items()}
         lines |= {f"{name} {note}": (name, note) for name, note in self.notes.items()}
         told, self._ledger.told = set(self._ledger.told), []
         for line, (name, text) in lines.items():
-            self._ledger.told.append(key := digest(name, re.sub(r"\d+", "", text)))
+            self._ledger.told.append(key := digest("" if text.startswith(WAITS) else name, re.sub(r"\d+", "", text)))
             if key not in told:
                 warn(line)

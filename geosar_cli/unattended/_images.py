@@ -10,13 +10,14 @@ import numpy as np
 from geosar_cli import formats
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place, norm
-from geosar_cli.geometry.radar_data import Slc
+from geosar_cli.geometry.radar_data import Echoes, Slc
 from geosar_cli.geometry.repeats import omrd_in_recording
 from geosar_cli.imaging import focus
 from geosar_cli.importers import read_slc
 from geosar_cli.orbit.time import Instant
 from geosar_cli.unattended._inbox import INHERITED, Inbox, as_bad_input
 from geosar_cli.unattended._ledger import Image, Look, Source, digest
+from geosar_cli.unattended._screens import ALONE, Screening, Take
 from geosar_cli.unattended._setup import Setup
 from geosar_cli.unattended._store import HISTORY, Store
 from geosar_cli.unattended._views import look_for, looks_at
@@ -41,6 +42,7 @@ class Images:
     def __init__(self, inbox: Inbox, store: Store, setup: Setup, aside: dict[str, str]) -> None:
         self._inbox, self._store, self._setup, self._aside, self._ledger = inbox, store, setup, aside, store.ledger
         self._read = lru_cache(32)(lambda name: read_slc(store.work / name))
+        self.screening = Screening(inbox, store, setup)
         self._used = set(self._ledger.used)
         self._compare_with_setup()
         self._made: dict[str, dict[str, str]] = defaultdict(dict)
@@ -50,6 +52,30 @@ class Images:
 
     def by_view(self) -> dict[int, list[list[Candidate]]]:
         """Focus what is missing, and give for each view the candidates of each pass, in order of time."""
+        views = self._by_view()
+        if not self._setup.screens:
+            return views
+        # A pass that had no partner for its screen may have one now.
+        bare = {(key, orbit): name for key, made in self._made.items() for orbit, name in made.items()}
+        bare = {take: name for take, name in bare.items() if not self._ledger.images[name].screen}
+        for key, orbit in bare:
+            if self._to_hand(key, orbit):
+                self._make(key, orbit, screened=True)
+        if any(self._made[key][orbit] != name for (key, orbit), name in bare.items()):
+            views = self._by_view()
+        for view, passes in views.items():
+            if not any(self._ledger.images[each.image].screen for each in passes[-1]):
+                for key in {each.recording for each in passes[-1]}:
+                    self.screening.keep(self._take(key, "", view))
+        return views
+
+    def note_on(self, name: str) -> str:
+        """For as long as its echoes are in the inbox."""
+        image = self._ledger.images[name]
+        there = image.unscreened and image.recording in self._inbox.present
+        return f"is focused without a screen, since {image.unscreened}" if there else ""
+
+    def _by_view(self) -> dict[int, list[list[Candidate]]]:
         recordings = {key: each for key, each in self._inbox.sources.items() if each.kind == "echoes"}
         views: dict[int, list[list[Candidate]]] = {}
         for key in sorted(recordings, key=lambda key: (recordings[key].start, key)):
@@ -71,7 +97,7 @@ class Images:
             image = self._ledger.images[name]
             if not self.can_make(name) or self._make(image.recording, image.orbit):
                 return None
-        return self._read(name)
+        return self._read(name) if self._store.sound(name) else None
 
     def can_make(self, name: str) -> bool:
         image = self._ledger.images[name]
@@ -83,7 +109,8 @@ class Images:
         if key in ledger.setups:
             return
         sound = [name for name in ledger.images if self._store.sound(name, afresh=True)]
-        fitting = {name for name in sound if self._setup.fits(read_slc(self._store.work / name))}
+        fitting = {name for name in sound if (ledger.images[name].screen is not None) == self._setup.screens}
+        fitting = {name for name in fitting if self._setup.fits(read_slc(self._store.work / name))}
         # A lost image still has its pairs, and goes with the images that it was made beside.
         alike = {setup for name in fitting for setup in ledger.images[name].setups}
         for name, image in ledger.images.items():
@@ -96,8 +123,9 @@ class Images:
         if any(orbit.startswith(INHERITED) for orbit in made):
             self._recognise_orbit(key)
         fault, shared = None, {}
-        if key in inbox.present:
+        if self._to_hand(key, ""):
             fault = self._make(key, "")
+        if key in inbox.present:
             for orbit in inbox.orbits_for(recording):
                 reason = self._store.fault_of(partial(self._measure, key, orbit), key, orbit, inbox.attempt(key, orbit))
                 if not reason and orbit not in made and recording.apart[orbit] < _SAME_TRACK:
@@ -138,25 +166,33 @@ class Images:
                 self._ledger.images[name].orbit, made[orbit] = orbit, made.pop(former)
                 return
 
-    def _make(self, key: str, orbit: str) -> str | None:
-        """The reason why there is no such image, if there is none."""
-        ledger, recording = self._ledger, self._inbox.sources[key]
-        name = self._made[key].get(orbit) or f"slc-{digest(key, orbit, self._setup.key)}.nc"
-        if orbit in self._made[key] and self._store.sound(name):
+    def _make(self, key: str, orbit: str, *, screened: bool = False) -> str | None:
+        """The reason why there is no such image, if there is none. `screened` replaces one that has no screen."""
+        ledger, recording, known = self._ledger, self._inbox.sources[key], self._made[key].get(orbit)
+        name = known or f"slc-{digest(key, orbit, self._setup.key)}.nc"
+        if (sound := bool(known and self._store.sound(name))) and not screened:
             return None
+        screen, unscreened = self._screen(key, orbit) if self._setup.screens else (None, "")
+        if sound and not screen:
+            ledger.images[name].unscreened = unscreened
+            return None
+        if known and screen and not ledger.images[known].screen:
+            name = f"slc-{digest(known, screen)}.nc"
+        present = [each for each in (key, orbit) if each in self._inbox.present]
 
         def write(target: Path) -> None:
             looks = looks_at(self._setup.site, ledger)
             try:
                 look = self._look(key, orbit, looks)
-                self._focus(key, orbit, look, target)
+                self._focus(self._cut(key, orbit, look), screen, target)
             finally:
-                self._inbox.require_unchanged(key, orbit)
+                self._inbox.require_unchanged(*present)
             if look not in looks:
                 ledger.looks.append(look)
-            ledger.images.setdefault(name, Image(key, orbit, [self._setup.key], [*looks, look].index(look) + 1))
+            image = ledger.images.setdefault(name, Image(key, orbit, [self._setup.key], [*looks, look].index(look) + 1))
+            image.screen, image.unscreened = screen, unscreened
 
-        what, attempt = f"the image of {recording.name}", self._inbox.attempt(key, orbit)
+        what, attempt = f"the image of {recording.name}", self._inbox.attempt(*present)
         if not (reason := self._store.make(name, write, what, attempt)):
             self._made[key][orbit] = name
         return reason
@@ -170,11 +206,58 @@ class Images:
             track = self._inbox.echoes(key, orbit).track
             return look_for(self._inbox.sources[key], track, looks, self._setup.site, self._setup.aperture)
 
-    def _focus(self, key: str, orbit: str, look: Look, target: Path) -> None:
+    def _screen(self, key: str, orbit: str) -> tuple[str, str]:
+        """The file of its screen, or the reason why it has none."""
+        images = {each: self._ledger.images[name] for each, name in self._made[key].items()}
+        if orbit in images and self._store.sound(kept := images[orbit].screen or "", afresh=True):
+            return kept, ""
+        looks = looks_at(self._setup.site, self._ledger)
+        try:
+            if (look := self._look(key, orbit, looks)) not in looks:
+                return "", ALONE
+        except GeosarError as error:
+            return "", error.message
+        take, first = self._take(key, orbit, looks.index(look) + 1), not any(each.screen for each in images.values())
+        reason = self.screening.measure(take, partial(self._partner, take), learn=first)
+        return ("", reason) if reason else (self.screening.name(take), "")
+
+    def _partner(self, take: Take) -> Take | None:
+        """The pass before, if it has no screen and its echoes are to hand; with a like orbit, if it has one."""
+        sources, images, start = self._inbox.sources, self._ledger.images, self._inbox.sources[take.recording].start
+        earlier = [
+            key
+            for key, made in self._made.items()
+            if any(images[name].view == take.view for name in made.values())
+            if Instant.parse(start) - Instant.parse(sources[key].start) > sources[key].seconds
+        ]
+        if not earlier:
+            return None
+        made = self._made[key := max(earlier, key=lambda key: sources[key].start)]
+        orbits = [orbit for orbit in made if self._to_hand(key, orbit)]
+        if not orbits or any(images[name].screen for name in made.values()):
+            return None
+        return self._take(key, max(orbits, key=lambda each: (each == take.orbit, bool(each))), take.view)
+
+    def _take(self, key: str, orbit: str, view: int) -> Take:
+        look = looks_at(self._setup.site, self._ledger)[view - 1]
+        return Take(key, orbit, view, partial(self._cut, key, orbit, look))
+
+    def _to_hand(self, key: str, orbit: str) -> bool:
+        present = self._inbox.present
+        return (not orbit or orbit in present) and (key in present or self.screening.holds(key))
+
+    def _cut(self, key: str, orbit: str, look: Look) -> Echoes:
+        """The pulses of the view's aperture."""
         with as_bad_input():
+            if key not in self._inbox.present:
+                echoes = self.screening.copy_of(key)
+                return echoes.with_orbit(self._inbox.orbit(orbit)) if orbit else echoes
             echoes = self._inbox.echoes(key, orbit)
             moment = omrd_in_recording(echoes.track, Place(*look.site), np.array(look.across))
-            echoes = echoes.cut(moment, self._setup.aperture)
-        image = focus(echoes, self._setup.surface, window=self._setup.window)
+            return echoes.cut(moment, self._setup.aperture)
+
+    def _focus(self, echoes: Echoes, screen: str | None, target: Path) -> None:
+        screens = [formats.read_screens(self._store.work / screen)] if screen else []
+        image = focus(echoes, self._setup.surface, window=self._setup.window, screens=screens)
         if not formats.write_slc(target, image, HISTORY)["slc"].highest > 0:
             raise GeosarError("its echoes cover no pixel of the site, or are not numbers")

@@ -29,12 +29,25 @@ class Source(Struct, kw_only=True):
 
 
 class Image(Struct):
-    """A recording focused with an orbit, or with "" for its own track. It is right for each of its `setups`."""
+    """A recording focused with an orbit, or with "" for its own track. It is right for each of its `setups`.
+
+    `screen` is the file that it was focused with; None if none was asked for, and "" if there was none, for the
+    reason `unscreened`.
+    """
 
     recording: str
     orbit: str
     setups: list[str]
     view: int = 1
+    screen: str | None = None
+    unscreened: str = ""
+
+
+class Delay(Struct):
+    """What one model says of one image: its file of screens, and the contents of the files that gave it."""
+
+    screens: str
+    files: list[str]
 
 
 class Look(Struct):
@@ -83,6 +96,7 @@ class Ledger(Struct, kw_only=True):
     products: dict[str, list[str]] = {}  # the contents that each was written with
     used: list[str] = []  # the images that stand for the passes
     offsets: dict[str, list[float]] = {}  # between two images, by both their names; empty if they do not match
+    delays: dict[str, dict[str, Delay]] = {}  # by the image, and the model's key in [daily]
     # By its file's name. The former is still on disk, if a run was killed as it wrote.
     editions: dict[str, Edition] = {}
     former: dict[str, Edition] = {}
@@ -90,6 +104,7 @@ class Ledger(Struct, kw_only=True):
     # The rest only saves work, or words.
     seen: dict[str, tuple[list[int], str]] = {}  # a file's stamp when it was last read, and its content
     measures: dict[str, list[float]] = {}
+    spans: dict[str, tuple[int, int]] = {}  # s from 2000 within which a model's file counts, by its content
     failures: dict[str, str] = {}
     told: list[str] = []
     done: str = ""  # digest of all that the last whole run began from and left

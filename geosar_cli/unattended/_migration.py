@@ -18,7 +18,7 @@ from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.tiles import windows_of
 from geosar_cli.unattended._inbox import INHERITED, as_bad_input
 from geosar_cli.unattended._ledger import Edition, Image, Look, Source, digest
-from geosar_cli.unattended._pairs import pair_name
+from geosar_cli.unattended._pairing import pair_name
 from geosar_cli.unattended._series import dates_in, links_by_date
 from geosar_cli.unattended._store import Store
 

@@ -1,4 +1,4 @@
-"""The settings that decide what an image is: its pixels, its surface, its aperture and its window."""
+"""The settings that decide what an image is: its pixels, its surface, its aperture, its window and screens."""
 
 import hashlib
 from pathlib import Path
@@ -25,7 +25,7 @@ class Setup:
     def __init__(self, mission: Mission) -> None:
         settings = daily_settings(mission)
         self.site, self.grid, self.window = mission.site(), mission.grid(), settings.window
-        self.aperture = mission.radar().aperture
+        self.aperture, self.screens = mission.radar().aperture, settings.screens
         self.surface = Raster.level(self.grid, self.site.height_m)
         if settings.dem:
             zero = Path(settings.geoid) if isinstance(settings.geoid, str) else settings.geoid
@@ -34,10 +34,10 @@ class Setup:
         for window in windows(self.grid.shape, _TILE):
             heights.update(self._heights(window).tobytes())
         pixels = self.grid.crs, self.grid.transform[:6], self.grid.shape
-        self.key = digest(pixels, float(self.aperture), self.window, heights.hexdigest())
+        self.key = digest(pixels, float(self.aperture), self.window, heights.hexdigest(), *["screens"] * self.screens)
 
     def fits(self, image: Slc) -> bool:
-        """Whether an image is what these settings would make, by what it says of itself."""
+        """Whether an image is what these settings would make, by what it says of itself. Screens are left aside."""
         aperture, height = image.aperture, image.height
         if aperture is None or height is None or aperture.window != self.window or not image.grid.matches(self.grid):
             return False

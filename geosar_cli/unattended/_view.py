@@ -35,8 +35,8 @@ class View:
         if lost := self.missing(self.series.dates, self.choice.chosen):
             raise self._refusal(
                 lost,
-                "the site, the surface, the window or the aperture is not what their images were made with, or "
-                "the images are lost. Undo the change, or put their echoes back in the inbox",
+                "the site, the surface, the window, the aperture or `screens` is not what their images were made with, "
+                "or the images are lost. Undo the change, or put their echoes back in the inbox",
             )
 
     def connect(self) -> None:
@@ -76,6 +76,10 @@ class View:
         return [date for date in dates if not (abs(seconds - (date - among[0].time)) < reach).any()]
 
     def _why_unpaired(self, lost: list[Instant]) -> str:
+        for k in sorted(self.network.waiting):
+            if self.missing(lost, [waiter := self.choice.chosen[k]]) != lost:
+                name = self._inbox.label(waiter.recording)
+                return f"{name} {self.network.notes[k]}. Add the model's files, or undo the change"
         for ends, reason in self.network.faults.items():
             if self.missing(lost, [self.choice.chosen[k] for k in ends]) != lost:
                 return f"no pair of theirs is usable ({reason}). Undo the change, or put back their echoes and orbits"

@@ -12,6 +12,7 @@ from geosar_cli.mission import Mission
 from geosar_cli.mission.settings import daily_settings, tables_of
 from geosar_cli.unattended._contents import UNREAD
 from geosar_cli.unattended._ledger import digest
+from geosar_cli.unattended._model_files import ModelFiles, model_files
 from geosar_cli.unattended._store import Store
 from geosar_cli.unattended._turn import RUN, alone_in
 
@@ -25,6 +26,7 @@ class _Listing:
     ready: dict[str, str] = field(default_factory=dict)
     waiting: list[str] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
+    models: ModelFiles = field(default_factory=ModelFiles)
 
 
 def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: float, shrink: bool = False) -> str:
@@ -36,7 +38,7 @@ def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: flo
     # If no stamp has changed, nothing is read and nothing is written, not even a claim.
     with suppress(GeosarError):
         if not claims_in(directory, RUN) and (store := Store(directory, None)).in_step:
-            listing = _listing(inbox, settle, store)
+            listing = _listing(inbox, settle, mission, store)
             if store.ledger.done == _state(_inputs(listing, mission, store), store):
                 return f"nothing new; {store.ledger.summary}"
     with alone_in(directory) as claim:
@@ -47,7 +49,7 @@ def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: flo
             from geosar_cli.unattended._migration import carry_over
 
             carry_over(store)
-        listing = _listing(inbox, settle, store)
+        listing = _listing(inbox, settle, mission, store)
         inputs = _inputs(listing, mission, store)
         if store.ledger.done == _state(inputs, store):
             store.save()
@@ -68,7 +70,7 @@ def _work(inbox: Path, listing: _Listing, mission: Mission, store: Store, shrink
     from geosar_cli.unattended._page import page_of
 
     while True:
-        chain = Chain(Inbox(inbox, listing.ready, listing.unreadable, store), store, mission)
+        chain = Chain(Inbox(inbox, listing.ready, listing.unreadable, store), store, mission, listing.models)
         # Each file is distrusted only once.
         with suppress(DamageError):
             chain.run(shrink)
@@ -90,7 +92,7 @@ def _inputs(listing: _Listing, mission: Mission, store: Store) -> str:
     settings = daily_settings(mission)
     named = {"dem": settings.dem, "geoid": settings.geoid}
     rasters = [store.contents.of(key, Path(name)) for key, name in named.items() if isinstance(name, str)]
-    return digest(__version__, tables_of(mission), rasters, vars(listing))
+    return digest(__version__, tables_of(mission), rasters, vars(listing) | {"models": listing.models.state})
 
 
 def _state(inputs: str, store: Store) -> str:
@@ -105,9 +107,10 @@ def _state(inputs: str, store: Store) -> str:
     return digest(inputs, [store.content(path) for path in outputs])
 
 
-def _listing(inbox: Path, settle: float, store: Store) -> _Listing:
+def _listing(inbox: Path, settle: float, mission: Mission, store: Store) -> _Listing:
     """A file whose content is known is whole, however lately it was touched, renamed or restored."""
-    listing, ledger = _Listing(), store.ledger
+    ledger = store.ledger
+    listing = _Listing(models=model_files(daily_settings(mission), store.contents, settle, ledger.spans))
     sizes, known = {source.size for source in ledger.sources.values()}, {*ledger.sources, *ledger.aliases, UNREAD}
     for path in sorted(inbox.iterdir()):
         name = path.name

@@ -40,6 +40,7 @@ def estimate_screens(
     stations: ZenithDelays | None = None,
     update: Screens | None = None,
     names: Sequence[str] = (),
+    forget: bool = False,
 ) -> Screens:
     """Each pass's delay as it varies over the ground and during the aperture, and the water vapour.
 
@@ -55,6 +56,7 @@ def estimate_screens(
     stations : GNSS delays, which tie the water vapour
     update : earlier screens of this view and surface. Their passes stay as they are, and their echoes are not needed
     names : of the `echoes`, for messages
+    forget : leave the passes of `update` out of the result, which then never grows. One of them may be measured again
 
     Returns
     -------
@@ -69,13 +71,13 @@ def estimate_screens(
         raise GeosarError("only a model's screens can be taken out first; to add passes to an estimate, use --update")
     grid, labels = surface.grid, [names[k] if names else None for k in range(len(echoes))]
     middle = grid.position(*grid.middle, np.nan_to_num(surface.sample(*map(np.array, grid.middle))))
-    passes = []
+    passes, earlier = [], update.passes if update and not forget else ()
     for each, name in zip(echoes, labels, strict=True):
         aperture = Aperture.of(each.track, each.carrier_frequency, each.bandwidth, beam=each.beam)
         passes.append(Pass(each, replace(aperture, beam=None), delay_of_echoes(screens, each, grid)))
         with blame(name):
             _views.require_usable(aperture)
-            _require_new(aperture, [*(each.aperture for each in passes[:-1]), *(update.passes if update else ())])
+            _require_new(aperture, [*(each.aperture for each in passes[:-1]), *earlier])
     memory = _remembered(update, surface, passes, stations, interval) if update else None
     first = 0 if memory else _views.central([each.aperture for each in passes], middle)
     reference = memory.tiling.reference if memory else passes[first].aperture
@@ -96,7 +98,7 @@ def estimate_screens(
     if memory:
         found.moving["variance"] += memory.shared
     _judge(passes, found)
-    return _product(passes, found, tiling, surface, coarse, stations, update, memory)
+    return _product(passes, found, tiling, surface, coarse, stations, None if forget else update, memory)
 
 
 def _require_new(aperture: Aperture, others: Sequence[Aperture | PassScreen]) -> None:
@@ -198,7 +200,8 @@ def _product(
         made += update.passes
         facts = {name: np.concatenate([values, update.notes[name]]) for name, values in facts.items()}
     order = sorted(range(len(made)), key=lambda k: made[k].time)
-    kept = Memory(tiling, found.ground, len(made), memory.shared if memory else found.shared, water.zero)
+    count = len(passes) + (memory.passes if memory else 0)
+    kept = Memory(tiling, found.ground, count, memory.shared if memory else found.shared, water.zero)
     return Screens(
         coarse.grid,
         tuple(made[k] for k in order),

@@ -70,6 +70,12 @@ def unwrap_pairs(linked: Linked, pairs: Sequence[tuple[int, int]]) -> list[Unwra
     ]
 
 
+def usual_area(linked: Linked) -> int:
+    """The most pixels that the phase or the step of one of the last dates is precise enough in."""
+    sigmas = (*linked.phase_sigma[1:][-SPAN:], *linked.step_sigma[1:][-SPAN:])
+    return max(int(np.count_nonzero(sigma[EVERYTHING] < _NOISIEST)) for sigma in sigmas)
+
+
 class _Scatterers:
     """The persistent scatterers' phases against their surroundings', gathered date by date."""
 
@@ -202,7 +208,10 @@ def _variance(linked: Linked, earlier: int, later: int, walk: Array, window: Win
     """rad², within what the two dates' own sigmas allow, which matters where one date has lost its coherence."""
     first, second = (linked.phase_sigma[k][window] ** 2 for k in (earlier, later))
     variance = linked.step_sigma[later][window] ** 2 + walk[window] * (linked.times[later - 1] - linked.times[earlier])
-    return np.clip(variance, abs(second - first), second + first)
+    variance = np.clip(variance, abs(second - first), second + first)
+    # Once the first date has faded, only its two steps show that the earlier date is noise.
+    own = np.minimum(first, np.minimum(*(linked.step_sigma[k][window] for k in (earlier, earlier + 1))) ** 2)
+    return np.where(own > _NOISIEST**2, np.maximum(variance, own), variance)
 
 
 def _walk_rate(linked: Linked) -> Array:
