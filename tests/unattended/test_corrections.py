@@ -1,7 +1,6 @@
 """Screens, split-spectrum and phase linking in the daily run, against the simulator's truth."""
 
 import itertools
-import json
 import shutil
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +12,7 @@ from geosar_cli.formats import read_unwrapped, write_orbit
 from geosar_cli.formats.staging import Staged
 from geosar_cli.importers import read_slc
 from geosar_cli.unattended import _linking
+from geosar_cli.unattended._store import Store
 from tests import weather
 from tests.unattended.sites import CHARGED, FADING, GUSTY, TROUBLED, page, run, steps
 from tests.unattended.station import archive, contents, history, same, spoil
@@ -24,7 +24,7 @@ BREEZY = replace(GUSTY, pixels=64, more={"troposphere": replace(weather.TURBULEN
 
 
 def used():
-    return [Path("out/steps", name) for name in json.loads(Path("out/ledger.json").read_text())["used"]]
+    return [Path("out/steps", name) for name in Store(Path("out"), None).ledger.used]
 
 
 def screened():
