@@ -7,7 +7,7 @@ import shutil
 import stat
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeVar
 
@@ -152,6 +152,7 @@ class Output:
     def write(self, writer: Callable[[Path, Any, str], R], product: Any) -> R:
         """Call `writer(path, product, history)`."""
         from geosar_cli.formats.room import in_passing
+        from geosar_cli.runtime.spill import spilling_in
 
         if self.is_file and self._target and self._target.exists():
             for path in self._inputs.paths:
@@ -161,7 +162,7 @@ class Output:
         history = shlex.join(["geosar", context.command.name or "", *context.meta["geosar.arguments"]])
         mend = "name a file with -o, or set TMPDIR to a larger directory"
         try:
-            with in_passing(mend, self._descriptor) if self._streamed else nullcontext():
+            with in_passing(mend, self._descriptor) if self._streamed else spilling_in(self._staged.path.parent):
                 return writer(self._staged.path, product, history)
         except OSError as error:
             raise GeosarError(f"cannot be written: {error.strerror or error}", self._name) from None

@@ -7,7 +7,7 @@ its two-way path from the transmitter to x and on to the moving receiver, and az
 
 For P = 2R this is the confocal sum, equations 12 to 14, of Kou, Wang, Xiang, Chong and Zhu, "Effect of orbital
 errors on the geosynchronous circular synthetic aperture radar imaging and interferometric processing". `_exact`
-evaluates it as written, and `fast` by Fourier transforms.
+evaluates it as written, and `fast` by Fourier transforms. A wide swath's echoes are first split: see `doppler`.
 
 If the echoes have a beam, the sum is divided by its mean gain toward x, and is NaN outside it. Under a beam that
 sweeps past, each pixel has pulses of its own: see `_strip`. Screens add their delay to each path: see `_screening`.
@@ -27,12 +27,14 @@ from geosar_cli.geometry.radar_data import Echoes, Slc
 from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.geometry.screens import Screens
 from geosar_cli.imaging._coverage import doppler_spread
+from geosar_cli.imaging._splitting import box_of, profiles_for, split
 from geosar_cli.imaging._strip import focus_strip
 from geosar_cli.imaging.points import METHODS, delay_of_echoes, focus_points, tile_for
 from geosar_cli.imaging.profiles import compress
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.ranges import require_count
+from geosar_cli.runtime.spill import Prepared
 from geosar_cli.runtime.tiles import Array, Window, central, extent, tiled
 
 
@@ -121,6 +123,9 @@ def focus_stack(
 
         correction = estimate_correction(echoes, profiles, surface, blocks)
         notes = correction.notes
+    tile = tile_for(grid.shape, method)
+    plain = method == "exact" or correction or aperture.sweeps
+    spectrum = Prepared(lambda: None if plain else split(echoes, profiles, surface, np.array(rises, float), tile))
 
     def layer(rise: float) -> Slc:
         def compute(part: Window) -> dict[str, Array]:
@@ -138,11 +143,14 @@ def focus_stack(
             gain = None if echoes.beam is None else _leave_unlit(aperture, points)
             if correction:
                 values = correction.focus(echoes, profiles, points, part, method)
+            elif (whole := spectrum()) and np.isfinite(points[..., 0]).any():
+                box = box_of(grid.cropped(part), np.fmin.reduce(height, axis=None), np.fmax.reduce(height, axis=None))
+                values = focus_points(echoes, profiles_for(whole, profiles, box), points, method)
             else:
                 values = focus_points(echoes, profiles, points, method)
             return {"slc": values if gain is None else values / gain, "height": height}
 
-        layers = tiled(grid.shape, tile_for(grid.shape, method), compute, slc=np.complex64, height=np.float32)
+        layers = tiled(grid.shape, tile, compute, slc=np.complex64, height=np.float32)
         return Slc(grid, layers["slc"], layers["height"], aperture, notes)
 
     return [layer(rise) for rise in rises]

@@ -9,7 +9,7 @@ the gridding kernel: dividing by it now undoes the taper of the interpolation at
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from geosar_cli.runtime import fft
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.tiles import Array
 
-_BINS, _COLUMNS = 48, 64  # transformed together
+_BINS = 48  # transformed together
 
 
 class Plane:
@@ -72,7 +72,7 @@ class Plane:
             image[self._rows[bins]] = fft.inverse(lines)[..., : 2 * self._reach] * self._down[bins]
 
         parallel(along_azimuth, spans(self.spectrum_shape[0], _BINS))
-        along_range(image, fft.inverse)
+        fft.down_columns(image, fft.inverse)
         return image
 
     def spectrum_of(self, image: Array) -> Array:
@@ -87,17 +87,6 @@ class Plane:
             np.multiply(lines[..., :half], across[:, half:], out=spectrum[bins, :, half:])
             np.multiply(lines[..., -half:], across[:, :half], out=spectrum[bins, :, :half])
 
-        along_range(image, fft.forward)
+        fft.down_columns(image, fft.forward)
         parallel(along_azimuth, spans(len(spectrum), _BINS))
         return spectrum
-
-
-def along_range(image: Array, transform: Callable[[Array, int], Array]) -> None:
-    """Transform the first axis in place."""
-    flat = image.reshape(len(image), -1)
-
-    def work(columns: slice) -> None:
-        # On a compact copy: columns a whole row apart would thrash the cache.
-        flat[:, columns] = transform(flat[:, columns].copy(), 0)
-
-    parallel(work, spans(flat.shape[1], _COLUMNS))

@@ -12,7 +12,6 @@ import numpy as np
 
 from geosar_cli.imaging._axis import moved
 from geosar_cli.imaging._factors import OVERSAMPLING, Factors
-from geosar_cli.imaging._plane import along_range
 from geosar_cli.imaging._subimages import TAPS, transform_of_short_kernel
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.capacity import parallel, spans
@@ -56,12 +55,12 @@ class Strips:
 
         # No part holds both positive and negative frequencies, so each goes to rows that follow each other.
         parallel(add, spans(length, length // 8))
-        along_range(lines, fft.inverse)
+        fft.down_columns(lines, fft.inverse)
         return lines
 
     def spectrum_of(self, lines: Array) -> Array:
         """The adjoint of `lines_of`. It overwrites the lines."""
-        along_range(lines, fft.forward)
+        fft.down_columns(lines, fft.forward)
         spectrum = lines[self._rows]
         spectrum *= self._down
         return spectrum

@@ -73,6 +73,7 @@ class Profiles:
     """Compressed `samples` (pulse, sample), and the complex `weights` (pulse,) with which they add up to an image.
 
     A `delay` is still to be taken out at each point; the pulses are then sent at `seconds` (pulse,) from its time.
+    If they are `filtered`, any part of a pulse costs as much to read as the whole.
     """
 
     samples: Sliceable
@@ -80,6 +81,7 @@ class Profiles:
     weights: Array
     seconds: Array = field(default_factory=lambda: np.empty(0))
     delay: PassDelay | None = None
+    filtered: bool = False
 
     def through(self, delay: PassDelay | None, track: Track) -> "Profiles":
         """With a delay to take out, if it holds any. `track` is that of the pulses."""
@@ -107,7 +109,8 @@ def compress(echoes: Echoes, window: str = "none") -> Profiles:
     )
     span = np.ptp(track.time) * pulses / max(pulses - 1, 1)
     weights = taper(window, (track.time - (track.centre - track.epoch)) / (span or 1))
-    return Profiles(Lazy((pulses, length * factor), np.complex64, compressor.fetch), sampling, weights / weights.sum())
+    samples = Lazy((pulses, length * factor), np.complex64, compressor.fetch)
+    return Profiles(samples, sampling, weights / weights.sum(), filtered=compressor.filters)
 
 
 def smooth_step(x: Array) -> Array:
@@ -130,8 +133,12 @@ class _Compressor:
     def upsampling(self) -> int:
         return 2 if self.echoes.bandwidth > _FULLEST * self.echoes.sample_rate else 1
 
+    @property
+    def filters(self) -> bool:
+        return bool(self.echoes.chirp_rate) or self.window != "none" or self.upsampling > 1
+
     def fetch(self, window: Window) -> Array:
-        if not self.echoes.chirp_rate and self.window == "none" and self.upsampling == 1:
+        if not self.filters:
             return _finite(self.echoes.samples[window])
         # The filter's tails are long, so it takes whole pulses: then tiles agree with each other.
         raw = _finite(self.echoes.samples[window[0], :])

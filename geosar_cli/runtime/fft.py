@@ -1,10 +1,14 @@
 """FFTs in place and in single precision. SciPy's take longer to import than a small image takes to form."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
+from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.tiles import Array
+
+_COLUMNS = 64  # transformed together
 
 
 @cache
@@ -33,6 +37,17 @@ def forward2(values: Array) -> Array:
 
 def inverse2(values: Array) -> Array:
     return inverse(inverse(values, -1), -2)
+
+
+def down_columns(image: Array, transform: Callable[[Array, int], Array]) -> None:
+    """Transform the first axis in place, on all threads."""
+    flat = image.reshape(len(image), -1)
+
+    def work(columns: slice) -> None:
+        # On a compact copy: columns a whole row apart would thrash the cache.
+        flat[:, columns] = transform(flat[:, columns].copy(), 0)
+
+    parallel(work, spans(flat.shape[1], _COLUMNS))
 
 
 def phasors(cycles: Array) -> Array:

@@ -1,6 +1,7 @@
 """Work shared out among Dask workers, where a cluster is in force."""
 
 import logging
+import os
 import pickle
 import sys
 from collections import deque
@@ -79,6 +80,12 @@ def worker_count() -> int:
     """Tiles that the cluster takes at a time; 1 without one."""
     client = _client.get()
     return max(1, sum(client.nthreads().values())) if client else 1
+
+
+def all_see(path: str) -> bool:
+    """Whether every worker has that file; so it is without a cluster."""
+    client = _client.get()
+    return not client or all(client.run(os.path.exists, path).values())
 
 
 def each(work: Callable[[T], R], items: Sequence[T], together: int = 1) -> Iterator[R]:

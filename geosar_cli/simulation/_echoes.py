@@ -13,6 +13,7 @@ Without one, the signal power S in the image is σ⁰ times the area of a resolu
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -26,16 +27,19 @@ from geosar_cli.geometry.raster import Raster
 from geosar_cli.geometry.view import SHORT_APERTURES
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.capacity import memory_budget
+from geosar_cli.runtime.spill import Prepared
 from geosar_cli.runtime.tiles import tiled
 from geosar_cli.runtime.workers import worker_count
 from geosar_cli.simulation._beyond import Beyond
 from geosar_cli.simulation._ground import Ground, scatterer_spacing
 from geosar_cli.simulation._lighting import Lighting
 from geosar_cli.simulation._recorder import Recorder
+from geosar_cli.simulation._swath import clutter_of
 from geosar_cli.simulation._sway import Sway, moving_beyond
 from geosar_cli.simulation.scene import Scene
 from geosar_cli.simulation.schedule import Recording, lighting, require_in_view, schedule
 
+_MANY_SAMPLES = 2**24  # above which Dask workers share out the ground, and do not each project all of it
 _POINTS_A_WIDTH, _MOST_POINTS = 4, 129  # along each side of the scene, at which the beam and the delay are tried
 
 
@@ -102,8 +106,10 @@ def simulate(
     recorder = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed, light, beyond, sway)
     # A block of complex64 takes at most a quarter of the memory, and every worker gets one.
     block = max(64, min(int(memory_budget() / 4 / (8 * samples)), math.ceil(len(track) / worker_count())))
+    wide = scene.backscatter is not None and len(track) * samples > min(memory_budget() / 4 / 8, _MANY_SAMPLES)
+    clutter = Prepared(lambda: clutter_of(recorder, samples) if wide and block < len(track) else None)
     tile = (math.ceil(len(track) / math.ceil(len(track) / block)), samples)
-    echo = tiled((len(track), samples), tile, recorder.record, echo=np.complex64)["echo"]
+    echo = tiled((len(track), samples), tile, partial(recorder.record, clutter), echo=np.complex64)["echo"]
     if recording.orbit_error:
         track = recording.orbit_error.believed(survey, track)
     return Echoes(

@@ -14,8 +14,9 @@ its length, not with the square of that.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from geosar_cli.geometry.earth import LIGHT_SPEED, norm
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.paths import all_paths, columns_of
 from geosar_cli.geometry.track import Track
+from geosar_cli.imaging.doppler import Spectrum
 from geosar_cli.imaging.fast import project
 from geosar_cli.imaging.medium import Medium
 from geosar_cli.imaging.profiles import Sampling
@@ -49,7 +51,7 @@ _TRIED_PULSES = 5  # of a block or between knots, at which it is tried whether a
 
 
 @dataclass(frozen=True)
-class _Block:
+class Block:
     """Some pulses, their `seconds` from the pass's centre, and the `record` (pulse, sample) that is being made."""
 
     track: Track
@@ -78,38 +80,41 @@ class Recorder:
     beyond: Beyond | None = None
     sway: Sway | None = None
 
-    def record(self, window: Window) -> dict[str, Array]:
-        """The echoes of a window (pulses, samples), whose samples must start at 0."""
-        pulses, scene, overhang = window[0], self.scene, self._overhang
+    def record(self, clutter: Callable[[], Spectrum | None], window: Window) -> dict[str, Array]:
+        """The echoes of a window (pulses, samples), whose samples must start at 0. `clutter` may have the ground's."""
+        pulses, scene, overhang = window[0], self.scene, self.overhang
         samples = window[1].stop + 2 * overhang
         radar, age = self.survey.radar, scene.age(self.survey, self.time)
-        block = _Block(self.track[pulses], self._seconds[pulses], np.zeros((extent(window)[0], samples), np.complex64))
-        sampling, seconds, record = self._sampling(block, 0), block.seconds, block.record
+        block = Block(self.track[pulses], self.seconds[pulses], np.zeros((extent(window)[0], samples), np.complex64))
+        sampling, seconds, record = self.sampling(block, 0), block.seconds, block.record
 
-        for cells in self.ground.tiles() if scene.backscatter is not None else ():
-            self._add_ground(block, cells, age)
+        if ready := clutter():
+            parallel(partial(_take, ready, pulses.start, record), spans(len(record), 128))
+        for cells in self.ground.tiles() if scene.backscatter is not None and not ready else ():
+            if (found := self.scatterers(block, cells))[2]:
+                self.project(block, *found)
         if self.sway:
             self.sway.apply(record, pulses.start)
         targets = scene.moved(scene.targets.position, age, scene.targets.velocity)
         few = len(targets) <= _FEW_TARGETS
         if not few:
-            self._project(block, targets, scene.targets.amplitude, self._orders(block, targets))
-        heard = [(order, self._sampling(block, order)) for order in self._orders(block, targets)] if few else []
+            self.project(block, targets, scene.targets.amplitude, self._orders(block, targets))
+        heard = [(order, self.sampling(block, order)) for order in self._orders(block, targets)] if few else []
 
-        filtered = self._sky or self.noise or not few or scene.backscatter is not None
+        filtered = self.sky or self.noise or not few or scene.backscatter is not None
         response = pulse_response(samples, self.sample_rate, radar.bandwidth, self.chirp_rate)
         stream = stream_of("noise", self.time.isoformat(3))
 
         def finish(rows: slice) -> None:
             part = record[rows]
             echoes = [self._echoes_of(targets, order, each, rows, seconds[rows]) for order, each in heard]
-            if self._sky:
+            if self.sky:
                 for positions, values in echoes:
-                    own = self._beyond_site(self._sky, targets, seconds[rows])
+                    own = self._beyond_site(self.sky, targets, seconds[rows])
                     delayed, turned = positions + own.envelope / sampling.step, values * own.factor(radar.wavelength)
                     add_impulses(delayed, turned, interpolator(sampling.fill), part)
                 # What the whole scene shares is applied to each pulse exactly, dispersion and all.
-                shared = self._sky.delays(self.survey.site.position[None], seconds[rows])
+                shared = self.sky.delays(self.survey.site.position[None], seconds[rows])
                 _filter(
                     part,
                     shared.response(
@@ -127,32 +132,32 @@ class Recorder:
                 add_gaussian(part.ravel(), self.noise, self.seed, stream, first)
             if filtered:
                 _filter(part, response)
-            for positions, values in () if self._sky else echoes:
+            for positions, values in () if self.sky else echoes:
                 add_targets(positions, values, sampling.fill, self.chirp_rate / self.sample_rate**2, part)
 
         parallel(finish, spans(len(record), max(8, 2**16 // samples)))
         return {"echo": np.ascontiguousarray(record[:, overhang : samples - overhang])}
 
-    def _sampling(self, block: _Block, order: int) -> Sampling:
+    def sampling(self, block: Block, order: int) -> Sampling:
         """The block's windows, as those of the pulses that were sent `order` intervals earlier."""
         radar, track, step = self.survey.radar, block.track, LIGHT_SPEED / self.sample_rate
         if self.light and order:
             lag = order / self.light.prf
             sent = self.survey.orbit.state(self.time, block.seconds - lag).position
             track = replace(track, window_delay=track.window_delay + lag, tx_position=sent)
-        start = track.window_delay * LIGHT_SPEED - self._overhang * step
+        start = track.window_delay * LIGHT_SPEED - self.overhang * step
         return Sampling(track.antennas(), start, step, radar.bandwidth / self.sample_rate, radar.wavelength)
 
-    def _orders(self, block: _Block, points: Array, solid: bool = False) -> list[int]:
+    def _orders(self, block: Block, points: Array, solid: bool = False) -> list[int]:
         """By how many intervals the echoes of points (n, 3), or if `solid` of any between them, can arrive late."""
         if not (self.light and len(points)):
             return [0] * bool(len(points))
         some = block.track[np.linspace(0, len(block.track) - 1, _TRIED_PULSES).astype(int)]
         late = (some.paths(points) / LIGHT_SPEED - some.window_delay) * self.light.prf
         # An earlier pulse left from elsewhere, which changes its path by less than the satellite's travel.
-        slack = self._overhang / self.sample_rate * self.light.prf
+        slack = self.overhang / self.sample_rate * self.light.prf
         slack += abs(late).max() * norm(some.rx_velocity).max() / LIGHT_SPEED
-        length = (block.record.shape[1] - 2 * self._overhang) / self.sample_rate * self.light.prf
+        length = (block.record.shape[1] - 2 * self.overhang) / self.sample_rate * self.light.prf
         axis = None if solid else 1
         first, last = np.ceil(late.min(axis) - length - slack), np.floor(late.max(axis) + slack)
         runs = np.unique(np.column_stack([first, last]).astype(int), axis=0)
@@ -168,37 +173,38 @@ class Recorder:
             values *= self.light.gains(seconds, targets, order).T
         return (paths - sampling.start[rows, None]) / sampling.step, values
 
-    def _add_ground(self, block: _Block, cells: Window, age: float) -> None:
+    def scatterers(self, block: Block, cells: Window) -> tuple[Array, Array, list[int]]:
+        """The points (n, 3) and amplitudes (n,) of some cells, and the orders in which a block hears any of them."""
+        none, age = (np.empty((0, 3)), np.empty(0), list[int]()), self.scene.age(self.survey, self.time)
         # Ground that the transmitter lights is taken to be in sight of the receiver too.
         scene, radar, orders, second = self.scene, self.track.tx_position[len(self.track) // 2], [0], 0.0
         if self.light:
             box = self.ground.bounds(3, cells)
             azimuth = self.light.angles(self._knots_of(block), box)[0]
             if not np.any((azimuth.min(axis=0) <= self.light.reach) & (azimuth.max(axis=0) >= -self.light.reach)):
-                return
+                return none
             orders = self._orders(block, self.ground.bounds(17, cells), solid=True)
             second = self.light.passing(box.mean(axis=0))
             radar = self.survey.orbit.state(self.time, second).position
         if not orders:
-            return
+            return none
         found = self.ground.scatterers(cells, radar, dark=self.beyond is not None)
         amplitude = found.amplitude
         if scene.decorrelation:
             amplitude = scene.decorrelation.apply(amplitude, found.cell, scene.seed, age)
         if self.beyond:
             amplitude = amplitude + self.beyond.amplitudes(cells, found, second)
-        if len(amplitude):
-            self._project(block, scene.moved(found.points.T, age), amplitude, orders)
+        return (scene.moved(found.points.T, age), amplitude, orders) if len(amplitude) else none
 
-    def _project(self, block: _Block, points: Array, amplitude: Array, orders: list[int]) -> None:
+    def project(self, block: Block, points: Array, amplitude: Array, orders: list[int]) -> None:
         """Add impulses for points (n, 3), with what their atmosphere has beyond the site's."""
-        samplings = {order: self._sampling(block, order) for order in orders}
-        if not self._sky:
+        samplings = {order: self.sampling(block, order) for order in orders}
+        if not self.sky:
             self._project_lit(block, samplings, points, amplitude, None)
             return
         site, wavelength = self.survey.site.position, self.survey.radar.wavelength
-        for some, shared, medium in Airing(self._sky, site, columns_of(points), block.seconds, wavelength).parts():
-            shared = shared.less(self._sky.delays(site[None], block.seconds))
+        for some, shared, medium in Airing(self.sky, site, columns_of(points), block.seconds, wavelength).parts():
+            shared = shared.less(self.sky.delays(site[None], block.seconds))
             # An echo that is late looks as if its window had opened early.
             early = {
                 order: replace(each, start=each.start - shared.envelope[:, 0]) for order, each in samplings.items()
@@ -209,7 +215,7 @@ class Recorder:
             block.record[:] += part.record
 
     def _project_lit(
-        self, block: _Block, samplings: dict[int, Sampling], points: Array, amplitude: Array, medium: Medium | None
+        self, block: Block, samplings: dict[int, Sampling], points: Array, amplitude: Array, medium: Medium | None
     ) -> None:
         """With the `samplings` of each order. An instrument's gain on each point is linear between knots."""
         if not self.light:
@@ -233,7 +239,7 @@ class Recorder:
                     project(some, columns_of(points[heard]), amplitude[heard] * gains, part, air)
             block.record[rows] += part * weights[:, None]
 
-    def _knots_of(self, block: _Block) -> Array:
+    def _knots_of(self, block: Block) -> Array:
         """Those within a block, and the next on each side."""
         first, last = np.searchsorted(self._knots, block.seconds[[0, -1]])
         return self._knots[max(first - 1, 0) : last + 1]
@@ -243,16 +249,16 @@ class Recorder:
         return sky.delays(points, seconds).less(sky.delays(self.survey.site.position[None], seconds))
 
     @cached_property
-    def _sky(self) -> Sky | None:
+    def sky(self) -> Sky | None:
         return self.scene.sky(self.survey, self.time)
 
     @cached_property
-    def _seconds(self) -> Array:
+    def seconds(self) -> Array:
         """Of each pulse, from the pass's centre."""
         return self.track.time - (self.time - self.track.epoch)
 
     @cached_property
-    def _overhang(self) -> int:
+    def overhang(self) -> int:
         """Samples that are made at each end of the window and cut off, since a real scene goes on beyond it."""
         chirp = self.survey.radar.bandwidth / self.chirp_rate if self.chirp_rate else 0
         return math.ceil(chirp * self.sample_rate / 2) + _OVERHANG if self.light else 0
@@ -264,7 +270,14 @@ class Recorder:
         lattice, targets = self.ground.lattice, self.scene.targets.position
         probes = lattice.position(*(np.random.default_rng(0).random((2, _PROBES)) * np.array(lattice.shape)[:, None]))
         count = self.light.knots(np.vstack([probes, targets[:: 1 + len(targets) // _PROBES]]))
-        return np.linspace(self._seconds[0], self._seconds[-1], count) if count > 1 else np.zeros(1)
+        return np.linspace(self.seconds[0], self.seconds[-1], count) if count > 1 else np.zeros(1)
+
+
+def _take(clutter: Spectrum, first: int, record: Array, rows: slice) -> None:
+    """Fill some rows of a record that begins at the pulse `first`."""
+    slow, pulses = clutter.slow, slice(first + rows.start, first + rows.stop)
+    slots = slice(int(slow.slots[pulses.start]), int(slow.slots[pulses.stop - 1]) + 1)
+    np.multiply(clutter.spill.read(slots, slice(0, record.shape[1])), slow.carrier(pulses), out=record[rows])
 
 
 def _in_window(sampling: Sampling, points: Array, samples: int) -> Array:

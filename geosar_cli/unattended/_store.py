@@ -88,12 +88,15 @@ class Store:
 
         Trouble with the disk is an OSError, and no fault of an input.
         """
+        from geosar_cli.runtime.spill import spilling_in
+
         try:
             staged = Staged(target, target.suffix)
         except GeosarError as error:
             raise OSError(str(error)) from None
         try:
-            writer(staged.path)
+            with spilling_in(staged.path.parent):
+                writer(staged.path)
             content = identify(staged.path) if record else ""
             with staged.path.open("rb") as file:
                 os.fsync(file.fileno())
