@@ -3,7 +3,7 @@
 #
 #   make            one run; with no inbox yet, it simulates three days first
 #   make arrive     simulate the next day's recordings into the inbox
-#   make alert      simulate the first fifteen days and run: a slope has begun to slide on the eleventh
+#   make alert      simulate the first sixteen days and run: a slope has begun to slide on the eleventh
 #   make crontab    print the line for `crontab -e`, which looks like this:
 #
 #   17 * * * * cd '/data/my study' && '/opt/geosar/bin/geosar' daily inbox out -m mission.toml -q
@@ -34,20 +34,26 @@ $(INBOX):
 arrive:
 	day=0; while [ -e $(lastword $(call recordings,$$day)) ]; do day=$$((day + 1)); done; $(MAKE) $(call recordings,$$day)
 
-alert: $(call recordings,0 1 2 3 4 5 6 7 8 9 10 11 12 13 14)
+alert: $(call recordings,0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)
 	$(MAKE) all
 
 $(OUT)/orbit.nc: $(MISSION) $(OUT)/settings
-	$(GEOSAR) propagate $< --days 62 -o $@
+	$(GEOSAR) propagate $< --days 1 -o $@
 
+# Sixty repeats of a view, by a satellite that is steered to within 3 km of its first track. One that drifts by 100 km
+# would show each metre of error in the terrain's height as 6 mm of motion.
+baselines = $(shell LC_ALL=C awk 'BEGIN { while (k++ < 60) printf "%s%.1f/0", (k > 1 ? "," : ""), 3 * sin(2 * k) }')
+
+# Each pass gets ten minutes of orbit, which holds its whole recording.
 $(OUT)/%.csv: $(OUT)/orbit.nc
-	$(GEOSAR) omrd-select $< -m $(MISSION) --time $($*_TIME) --after 1:60 -o $@
+	$(GEOSAR) place-passes $< -m $(MISSION) --time $($*_TIME) --baselines-km $(baselines) \
+	    --set radar.aperture_s=600 --passes $@ -o $(@:.csv=.orbit.nc)
 
 # The stem is like 12-west.
 .SECONDEXPANSION:
 $(INBOX)/day%.nc: | $(OUT)/$$(lastword $$(subst -, ,$$*)).csv
 	@mkdir -p $(INBOX)
-	$(GEOSAR) simulate-raw $(OUT)/orbit.nc -m $(MISSION) --passes $| --pass $(firstword $(subst -, ,$*)) -o $@
+	$(GEOSAR) simulate-raw $(|:.csv=.orbit.nc) -m $(MISSION) --passes $| --pass $(firstword $(subst -, ,$*)) -o $@
 
 # cron has a bare PATH, and takes a % for the end of the line.
 quoted = sed "s/'/'\\\\''/g; s/%/\\\\%/g; s/.*/'&'/"
