@@ -218,11 +218,14 @@ class Images:
         except GeosarError as error:
             return "", error.message
         take, first = self._take(key, orbit, looks.index(look) + 1), not any(each.screen for each in images.values())
-        reason = self.screening.measure(take, partial(self._partner, take), learn=first)
+        reason = self.screening.measure(take, partial(self._partner, take, first), learn=first)
         return ("", reason) if reason else (self.screening.name(take), "")
 
-    def _partner(self, take: Take) -> Take | None:
-        """The pass before, if it has no screen and its echoes are to hand; with a like orbit, if it has one."""
+    def _partner(self, take: Take, first: bool) -> Take | None:
+        """The pass before, if its echoes are to hand; with a like orbit, if it has one.
+
+        Only a recording's `first` screen may need one: an orbit that alone does not fit the memory is wrong.
+        """
         sources, images, start = self._inbox.sources, self._ledger.images, self._inbox.sources[take.recording].start
         earlier = [
             key
@@ -230,11 +233,11 @@ class Images:
             if any(images[name].view == take.view for name in made.values())
             if Instant.parse(start) - Instant.parse(sources[key].start) > sources[key].seconds
         ]
-        if not earlier:
+        if not (first and earlier):
             return None
         made = self._made[key := max(earlier, key=lambda key: sources[key].start)]
         orbits = [orbit for orbit in made if self._to_hand(key, orbit)]
-        if not orbits or any(images[name].screen for name in made.values()):
+        if not orbits:
             return None
         return self._take(key, max(orbits, key=lambda each: (each == take.orbit, bool(each))), take.view)
 

@@ -1,8 +1,8 @@
 """Each pass's screen, measured against what its view remembers of the ground.
 
-That memory is one file, of a size that never grows. Two passes in a row found it, and found it anew if neither fits
-the old one, as after the ground has changed for good. A pass that waits for such a partner may be archived meanwhile,
-so a copy of its echoes is kept.
+That memory is one file, of a size that never grows. Two passes in a row found it, and found it anew if the later does
+not fit the old one, as after the ground has changed for good. A pass without a screen may be archived while it waits
+for such a partner, so a copy of its echoes is kept.
 """
 
 from collections.abc import Callable, Sequence
@@ -50,7 +50,7 @@ class Screening:
     def measure(self, take: Take, partner: Callable[[], Take | None], learn: bool) -> str | None:
         """Make its screen, or give the reason why there is none. With `learn` the view remembers the pass.
 
-        `partner` gives the pass before, if that has no screen either.
+        `partner` gives the pass before, if the two may found a memory. That keeps its screen, if it has one.
         """
         if self._store.sound(self.name(take), afresh=True):
             return None
@@ -109,7 +109,8 @@ class Screening:
             self._write(name, replace(found, passes=(_only(found.passes[0], ["delay"]),)))
             store.discard([each for each in older if each != name])
         for take, screen in zip(takes, found.passes, strict=True):
-            self._write(self.name(take), replace(found, passes=(_only(screen, _FOCUSED_WITH),), notes={}))
+            if not store.sound(self.name(take), afresh=True):
+                self._write(self.name(take), replace(found, passes=(_only(screen, _FOCUSED_WITH),), notes={}))
 
     def _write(self, name: str, screens: Screens) -> None:
         write = partial(formats.write_screens, screens=screens, history=HISTORY)

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from geosar_cli.formats import read_linked, write_linked
 from geosar_cli.insar.linking import _matrices
+from geosar_cli.insar.linking.pairs import unwrap_pairs
 from geosar_cli.runtime import resources
 from tests import support
 from tests.linking.speckle import bound, cube, date_by_date, decaying, error_of, history, linked, speckle
@@ -175,3 +176,11 @@ def test_the_matrices_of_many_pixels_agree_with_numpy(size):
     np.testing.assert_allclose(inverse.T, np.linalg.inv(square.T), atol=1e-4)
     assert (least > 0).all()
     assert (_matrices.inverse(-square)[1] < 0).all()
+
+
+def test_a_date_of_noise_spoils_its_pairs_though_the_first_date_has_faded():
+    stack = speckle(decaying(7, 0.6), (40, 40))
+    stack[[0, 4]] = speckle(np.eye(2), (40, 40), seed=5)
+    noisy, sound = unwrap_pairs(date_by_date(stack), [(4, 6), (3, 6)])
+    assert (noisy.component[:, :] > 0).mean() < 0.2
+    assert (sound.component[:, :] > 0).mean() > 0.7

@@ -11,9 +11,10 @@ import pytest
 from geosar_cli.formats import read_unwrapped, write_orbit
 from geosar_cli.formats.staging import Staged
 from geosar_cli.importers import read_slc
+from geosar_cli.simulation import Decorrelation
 from geosar_cli.unattended import _linking
 from geosar_cli.unattended._store import Store
-from tests import weather
+from tests import support, weather
 from tests.unattended.sites import CHARGED, FADING, GUSTY, TROUBLED, page, run, steps
 from tests.unattended.station import archive, contents, history, same, spoil
 from tests.unattended.test_any_order import Killed
@@ -82,6 +83,25 @@ def test_screens_outlast_snow_and_ground_that_changes_for_good(geosar):
         assert len(steps("echoes")) == (day in (0, 1, 3, 5))
     assert screened() == [False, True, True, False, True, True, True, True]
     assert "day3.nc</td><td>is focused without a screen" in page()
+
+
+@pytest.mark.long
+def test_screens_keep_up_with_ground_that_fades_within_days(geosar):
+    site = replace(BREEZY, snr_db=15, more=BREEZY.more | {"decorrelation": Decorrelation(4 * weather.DAY, 0.8)})
+    site.begin("screens = true")
+    site.arrive(*range(7))
+    assert "without a screen" not in run(geosar)
+    assert screened() == [True] * 7
+
+
+@pytest.mark.long
+def test_each_view_has_its_own_memory_and_its_own_states(station, geosar):
+    station.arrive(0, 1, 2)
+    station.arrive(0, 1, 2, view=300)
+    said = run(geosar, "screens=true", "phase_linking=true", "tides=true")
+    assert "6 passes and 6 pairs in 2 views; 0 set aside" in said
+    assert (screened(), len(steps("ground")), len(steps("linked"))) == ([True] * 6, 2, 4)
+    assert support.rms(history()) < 0.6 * support.rms(history(station.clean(geosar, 0, 1, 2)))
 
 
 @pytest.mark.long

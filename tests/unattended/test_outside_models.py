@@ -16,6 +16,7 @@ TOPIC = "Time series"
 SMALL = replace(WIDE, pixels=30)
 
 
+@pytest.mark.long
 def test_each_model_lessens_the_error_and_needs_no_echoes(geosar, claim):
     SMALL.begin()
     SMALL.arrive(0, 1, 2)
