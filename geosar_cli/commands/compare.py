@@ -26,20 +26,25 @@ def compare(result: Path, truth: Path, errors: str | None, label: str, reach: fl
     """Score a map against the truth: RMSE, bias, and how well its sigma foretold them.
 
     Bands are matched by name, or else the first with the first. The truth may be on any grid.
-    A cloud of points is scored against a list of targets, and screens against those of `simulate-raw --truth`.
+    A cloud of points or an image is scored against a list of targets, and screens against those of
+    `simulate-raw --truth`.
 
     Example: geosar compare dem.tif terrain.tif --errors error.tif
     """
     from geosar_cli.formats.maps import write_map
     from geosar_cli.importers.kinds import kind_of
     from geosar_cli.reports.figures import write_scores
-    from geosar_cli.reports.scores import compare_files, compare_points, compare_screens
+    from geosar_cli.reports.scores import compare_files, compare_image, compare_points, compare_screens
 
     extra = output.beside(errors, *_options.MAPS) if errors else None
     if (kind := kind_of(result)) in ("points", "table", "screens"):
         if extra:
             raise click.UsageError(f"--errors is for maps, not {'screens' if kind == 'screens' else 'points'}.")
         rows = compare_screens(result, truth) if kind == "screens" else compare_points(result, truth, reach)
+    elif kind == "slc" and kind_of(truth) == "table":
+        if extra:
+            raise click.UsageError("--errors is for maps, not targets.")
+        rows = compare_image(result, truth)
     else:
         error_map, rows = compare_files(result, truth)
         if extra:

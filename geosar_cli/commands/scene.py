@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @stage("scene", writes=(*_options.MAPS, ".csv"))
-@click.argument("shape", type=click.Choice(["pyramid", "hills", "chart", "targets", "building", "stations"]))
+@click.argument("shape", type=click.Choice(["pyramid", "hills", "chart", "targets", "corners", "building", "stations"]))
 @_options.mission()
 @click.option("--height", type=Number(), help="Of the pyramid, hills or building, in metres.  [default: 260, or 20]")
 @click.option(
@@ -29,9 +29,9 @@ def scene(
 ) -> str:
     """Draw a test scene on the mission's site.
 
-    pyramid and hills are DEMs, and chart is a backscatter map. targets and building are lists of point targets:
-    the building has still ground, a facade toward the equator and a roof. stations is a table of GNSS stations that
-    have measured the mission's motion to a millimetre.
+    pyramid and hills are DEMs, and chart is a backscatter map. targets, corners and building are lists of point
+    targets: the building has still ground, a facade toward the equator and a roof. stations is a table of GNSS
+    stations that have measured the mission's motion to a millimetre.
 
     Example: geosar scene pyramid -m mission.toml --height 260 -o pyramid.tif
     """
@@ -44,6 +44,7 @@ def scene(
     grid, site = mission.grid(), mission.site()
     tables = {
         "targets": lambda: shapes.targets(grid, site.height_m, count, amplitude),
+        "corners": lambda: shapes.corners(grid, site.height_m, amplitude),
         "building": lambda: shapes.building(grid, site, 20.0 if height is None else height, velocity, amplitude),
         "stations": lambda: shapes.stations(read_scene(mission), count),
     }

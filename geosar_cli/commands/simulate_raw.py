@@ -27,6 +27,13 @@ if TYPE_CHECKING:
     metavar="RASTER",
     help="Also write the motion, terrain and atmosphere of this pass; a .nc file holds its screens too.",
 )
+@click.option(
+    "--truth-looks",
+    type=click.IntRange(1),
+    default=1,
+    metavar="N",
+    help="Write the truth at the pixels of an interferogram of so many looks.",
+)
 def simulate_raw(
     orbit: Path,
     mission: Mission,
@@ -36,6 +43,7 @@ def simulate_raw(
     duration: float | None,
     seed: int,
     truth: str | None,
+    truth_looks: int,
     output: Output,
 ) -> str:
     """Simulate the echoes of the mission's scene for one pass.
@@ -66,10 +74,12 @@ def simulate_raw(
         from geosar_cli.simulation import true_screens
         from geosar_cli.simulation.truth import DESCRIPTIONS, true_state
 
+        grid = scene.grid.coarsened((truth_looks, truth_looks))
         bands = {
-            name: Band(layer, "m", DESCRIPTIONS[name]) for name, layer in true_state(survey, centre, scene).items()
+            name: Band(layer, "m", DESCRIPTIONS[name])
+            for name, layer in true_state(survey, centre, scene, grid).items()
         }
-        extra.write(write_map, Map("truth", scene.grid, bands, {"time": centre.isoformat()}))
+        extra.write(write_map, Map("truth", grid, bands, {"time": centre.isoformat()}))
         if extra.suffix == ".nc" and scene.sky(survey, centre):
             extra.write(add_screens, true_screens(survey, [centre], scene, duration=recording.duration))
     output.write(write_echoes, echoes)

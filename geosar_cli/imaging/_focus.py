@@ -23,9 +23,11 @@ from geosar_cli.geometry.aperture import LEAST_GAIN, Aperture
 from geosar_cli.geometry.earth import Place
 from geosar_cli.geometry.fineness import doubt_fineness
 from geosar_cli.geometry.grid import outline
+from geosar_cli.geometry.paths import columns_of
 from geosar_cli.geometry.radar_data import Echoes, Slc
 from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.geometry.screens import Screens
+from geosar_cli.geometry.smooth import smoothly
 from geosar_cli.imaging._coverage import doppler_spread
 from geosar_cli.imaging._splitting import box_of, profiles_for, split
 from geosar_cli.imaging._strip import focus_strip
@@ -36,6 +38,8 @@ from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.ranges import require_count
 from geosar_cli.runtime.spill import Prepared
 from geosar_cli.runtime.tiles import Array, Window, central, extent, tiled
+
+_GAIN_TOLERANCE = 2e-5  # of a beam's gain, which is at least 0.4
 
 
 def focus(
@@ -158,8 +162,9 @@ def focus_stack(
 
 def _leave_unlit(aperture: Aperture, points: Array) -> Array:
     """Blank the points (rows, columns, 3) that a staring beam does not light, and give its mean gain, or 1 there."""
-    gain = np.concatenate(parallel(lambda rows: aperture.mean_gain(points[rows]), spans(len(points), 64)))
-    points[~(lit := gain >= LEAST_GAIN)] = np.nan
+    gain = smoothly(aperture.mean_gain, columns_of(points), _GAIN_TOLERANCE).reshape(points.shape[:-1])
+    if not (lit := gain >= LEAST_GAIN).all():
+        points[~lit] = np.nan
     return np.where(lit, gain, 1).astype(np.float32)
 
 

@@ -90,6 +90,13 @@ def measure_quality(image: Slc, at: Place | None = None) -> Quality:
     return _measure(image, _target_near(image, at) if at else pixel, entropy)
 
 
+def peak_near(image: Slc, at: Place) -> tuple[float, float]:
+    """The fractional row and column of a target, without reading the rest of the image."""
+    image = _held_around(image, _brightest_near(image, at))
+    figures = _measure(image, _target_near(image, at), math.nan).figures
+    return figures["row"], figures["column"]
+
+
 def _held_around(image: Slc, pixel: Shape) -> Slc:
     """The image with a pixel's surroundings in memory. They are read many times, and a lazy image is computed anew."""
     near = overlap(around(pixel, (_WIDEST_PATCH + _SEARCH,) * 2), whole(image.grid.shape))

@@ -10,6 +10,7 @@ from geosar_cli.mission._file import Mission
 from geosar_cli.orbit.time import DAY, YEAR, Instant
 from geosar_cli.runtime.messages import blame
 from geosar_cli.simulation.air import Ionosphere, Troposphere
+from geosar_cli.simulation.fault import Fault
 from geosar_cli.simulation.motion import Decorrelation, Motion, Slide, VolumeSource
 from geosar_cli.simulation.orbit_error import OrbitError
 
@@ -35,9 +36,21 @@ def motion(mission: Mission) -> Motion | None:
         centre = _place(mission, section.source_latitude_deg, section.source_longitude_deg)
         shape = section.source_radius_m, section.source_depth_m, section.source_thickness_m
         source = VolumeSource(centre, section.source_strain, *shape, section.poisson_ratio)
-    slide = _slide(mission, section)
-    moves = maps or source or slide or any(section.uniform_m)
-    return Motion(maps, source, section.uniform_m, section.days, slide) if moves else None
+    slide, fault = _slide(mission, section), _fault(mission, section)
+    moves = maps or source or slide or fault or any(section.uniform_m)
+    return Motion(maps, source, section.uniform_m, section.days, slide, fault) if moves else None
+
+
+def _fault(mission: Mission, section: schema.Motion) -> Fault | None:
+    if not section.fault_slip_m:
+        return None
+    centre = _place(mission, section.fault_latitude_deg, section.fault_longitude_deg)
+    depth, length, width = (
+        1e3 * km for km in (section.fault_depth_km, section.fault_length_km, section.fault_width_km)
+    )
+    angles = section.fault_strike_deg, section.fault_dip_deg, section.fault_rake_deg
+    with blame(mission.path):
+        return Fault(centre, depth, length, width, *angles, section.fault_slip_m, section.poisson_ratio)
 
 
 def _slide(mission: Mission, section: schema.Motion) -> Slide | None:

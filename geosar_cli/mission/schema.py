@@ -94,6 +94,15 @@ class Motion(Struct, kw_only=True):
     source_latitude_deg: Latitude | None = None
     source_longitude_deg: Longitude | None = None
     poisson_ratio: Annotated[float, Meta(ge=0, le=0.5)] = 0.25
+    fault_slip_m: float = 0.0
+    fault_length_km: Positive = 20.0
+    fault_width_km: Positive = 10.0
+    fault_depth_km: Positive = 10.0
+    fault_strike_deg: float = 0.0
+    fault_dip_deg: Annotated[float, Meta(gt=0, le=90)] = 45.0
+    fault_rake_deg: float = 90.0
+    fault_latitude_deg: Latitude | None = None
+    fault_longitude_deg: Longitude | None = None
     slide_mm_per_day: Vector | None = None
     slide_start: str | None = None
     slide_radius_m: Positive | None = None

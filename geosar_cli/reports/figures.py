@@ -34,6 +34,9 @@ def _sentence(row: Row) -> str:
             f"height RMSE {row['still_height_rmse_m']:.3g} m, velocity RMSE "
             f"{row['still_velocity_rmse_mm_per_year']:.3g} mm a year"
         )
+    if "worst_offset_px" in row:
+        offsets = f"{row['mean_offset_px']:.2g} pixel out of place, and at worst {row['worst_offset_px']:.2g}"
+        return printable(f"{row.get('label', '')} {row['targets']} targets, {offsets}")
     small = row["units"] in ("m", "m year-1") and row["band"] not in ("height", "band_1")
     scale, units = (1e3, "m" + row["units"].replace("year-1", "a year")) if small else (1, row["units"])
     text = f"{row['band']}: RMSE {row['rmse'] * scale:.3g} {units}, bias {row['bias'] * scale:+.2g} {units}"

@@ -9,7 +9,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.formats import read_screens
 from geosar_cli.formats.maps import Map
 from geosar_cli.formats.units import unit_of
-from geosar_cli.geometry.earth import to_cartesian
+from geosar_cli.geometry.earth import Place, to_cartesian, to_geodetic
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.importers import quantities
 from geosar_cli.importers.points import point_columns
@@ -75,4 +75,22 @@ def compare_points(result_path: Path, truth_path: Path, reach: float) -> list[Ro
     return [
         {"band": "cloud"}
         | score_points(to_cartesian(*place), velocity, np.column_stack([truth.position, moving]), reach)
+    ]
+
+
+def compare_image(image_path: Path, truth_path: Path) -> list[Row]:
+    """Where the targets of a list stand in an image, against where they are. Those beyond it are left out."""
+    from geosar_cli.imaging.quality import peak_near
+    from geosar_cli.importers import read_slc
+
+    image = read_slc(image_path)
+    latitude, longitude, _ = to_geodetic(read_targets(truth_path).position)
+    pixels = np.array(image.grid.locate(latitude, longitude))
+    if not (inside := np.flatnonzero(image.grid.contains(*pixels))).size:
+        raise GeosarError("none of the targets is in the image", truth_path)
+    offsets = np.hypot(
+        *(np.transpose([peak_near(image, Place(latitude[k], longitude[k])) for k in inside]) - pixels[:, inside])
+    )
+    return [
+        {"band": "targets", "targets": len(inside), "worst_offset_px": offsets.max(), "mean_offset_px": offsets.mean()}
     ]

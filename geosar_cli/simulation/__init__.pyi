@@ -2,6 +2,7 @@ from ._echoes import simulate as simulate
 from ._screens import true_screens as true_screens
 from .air import Ionosphere as Ionosphere
 from .air import Troposphere as Troposphere
+from .fault import Fault as Fault
 from .motion import Decorrelation as Decorrelation
 from .motion import Motion as Motion
 from .motion import Slide as Slide

@@ -68,6 +68,10 @@ class Lighting:
             gain *= (1 - order * LIGHT_SPEED / (2 * self.prf) / norm(sight)) ** 2 * (dot(sight, points[:, None]) > 0)
         return gain
 
+    def gain_at(self, second: float, order: int, points: Array) -> Array:
+        """`gains` (point,) at one moment."""
+        return self.gains(np.array([second]), points, order)[:, 0]
+
     def within_reach(self, second: float, points: Array) -> Array:
         """Which points (n,) are near enough to the boresight in azimuth for their echoes to matter."""
         return abs(self.angles(np.array([second]), points)[0, :, 0]) <= self.reach

@@ -23,6 +23,7 @@ import numpy as np
 from geosar_cli.geometry.earth import LIGHT_SPEED, norm
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.paths import all_paths, columns_of
+from geosar_cli.geometry.smooth import Box
 from geosar_cli.geometry.track import Track
 from geosar_cli.imaging.doppler import Spectrum
 from geosar_cli.imaging.fast import project
@@ -45,6 +46,7 @@ from geosar_cli.simulation.scene import Scene
 
 _FEW_TARGETS = 64  # up to so many get their exact delay in every pulse, at a cost for each; more go the clutter's way
 _PROBES = 48  # random points of the scene at which the error of the gain between knots is measured
+_GAIN_TOLERANCE = 2e-5  # of the gain over the ground, beside its peak of one
 _FILTER_PADDING = 64  # samples of zeros, into which the site's delay can shift an echo without wrapping round
 _OVERHANG = 64  # samples beyond a real window and its chirp, from which the sidelobes of other ground reach into it
 _TRIED_PULSES = 5  # of a block or between knots, at which it is tried whether a point's echo falls in the window
@@ -221,23 +223,31 @@ class Recorder:
         if not self.light:
             project(samplings[0], columns_of(points), amplitude, block.record, medium)
             return
-        knots = self._knots_of(block)
-        for index, lit in self.light.reached(knots, points):
+        light, knots, columns = self.light, self._knots_of(block), columns_of(points)
+        box = Box.around(columns)
+        # What holds all over their box need not be asked of each point.
+        whole = box and abs(light.angles(knots, box.outline)[0]).max() <= light.reach
+        for index, lit in ((k, slice(None)) for k in range(len(knots))) if whole else light.reached(knots, points):
             knot, around = knots[index], knots[max(index - 1, 0) : index + 2]
             first = np.searchsorted(block.seconds, around[0], "right") if index else 0
             last = np.searchsorted(block.seconds, around[-1]) if index < len(knots) - 1 else len(block.seconds)
             if first >= last:
                 continue
-            rows, places = slice(int(first), int(last)), points[lit]
+            rows = slice(int(first), int(last))
             weights = np.interp(block.seconds[rows], around, around == knot).astype(np.float32)
-            part = np.zeros_like(block.record[rows])
+            part = np.zeros_like(block.record[rows]) if len(knots) > 1 else block.record
             for order, sampling in samplings.items():
-                some = replace(sampling, antennas=sampling.antennas[rows], start=sampling.start[rows])
-                if len(heard := lit[_in_window(some, places, part.shape[1])]):
-                    gains = self.light.gains(np.array([knot]), points[heard], order)[:, 0]
+                some, heard = replace(sampling, antennas=sampling.antennas[rows], start=sampling.start[rows]), lit
+                if not (box and _in_window(some, box.outline, part.shape[1]).all()):
+                    heard = np.arange(len(points))[lit][_in_window(some, points[lit], part.shape[1])]
+                if (places := np.ascontiguousarray(columns[:, heard])).size:
+                    gain = partial(light.gain_at, knot, order)
+                    gains = box.interpolated(gain, places, _GAIN_TOLERANCE) if box else gain(places.T)
                     air = medium and replace(medium.among(heard), seconds=medium.seconds[rows])
-                    project(some, columns_of(points[heard]), amplitude[heard] * gains, part, air)
-            block.record[rows] += part * weights[:, None]
+                    project(some, places, amplitude[heard] * gains.astype(np.float32), part, air)
+            if len(knots) > 1:
+                part *= weights[:, None]
+                block.record[rows] += part
 
     def _knots_of(self, block: Block) -> Array:
         """Those within a block, and the next on each side."""

@@ -33,6 +33,7 @@ from geosar_cli.orbit.time import DAY, YEAR
 from geosar_cli.runtime.jit import kernel, phasor
 from geosar_cli.runtime.tiles import Array
 from geosar_cli.simulation._random import gaussian, stream_of, uniform
+from geosar_cli.simulation.fault import Fault
 
 # A source's profile is tabulated to so many times its size. Beyond, it falls off like that of a point source.
 _PROFILE_REACH = 20
@@ -137,7 +138,7 @@ class Slide:
 
 @dataclass(frozen=True)
 class Motion:
-    """The ground's displacement: three parts whose sum builds up steadily from the scene's epoch, and a slide.
+    """The ground's displacement: four parts whose sum builds up steadily from the scene's epoch, and a slide.
 
     Parameters
     ----------
@@ -146,6 +147,7 @@ class Motion:
     uniform : east, north and up everywhere, m
     days : in which the sum is reached, after which it goes on at that rate; 0 makes it a step at the epoch
     slide : a patch that moves from a time of its own, whatever `days`
+    fault : a buried rectangle that slips
     """
 
     maps: tuple[Raster, Raster, Raster] | None = None
@@ -153,6 +155,7 @@ class Motion:
     uniform: tuple[float, float, float] = (0.0, 0.0, 0.0)
     days: float = 1.0
     slide: Slide | None = None
+    fault: Fault | None = None
 
     def after(self, points: Array, seconds: float) -> Array:
         """The displacement of all the parts at one time.
@@ -166,7 +169,7 @@ class Motion:
         -------
         displacement : (n, 3) east, north and up, m
         """
-        steady = self.at(points) * self.share(seconds)
+        steady = self.at(points) * share if (share := self.share(seconds)) else np.zeros(points.shape)
         return steady + self.slide.after(points, seconds) if self.slide else steady
 
     def share(self, seconds: float) -> float:
@@ -193,7 +196,8 @@ class Motion:
         if self.maps:
             pixels = self.maps[0].grid.locate(*to_geodetic(points)[:2])
             total += np.nan_to_num(np.column_stack([each.sample(*pixels) for each in self.maps]))
-        return total + self.source.at(points) if self.source else total
+        total += self.source.at(points) if self.source else 0
+        return total + self.fault.at(points) if self.fault else total
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,13 @@ from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.instrument.clutter import ClutterMotion
 from geosar_cli.orbit.time import YEAR, Instant
+from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.tiles import Array
 from geosar_cli.simulation.air import Ionosphere, Troposphere
 from geosar_cli.simulation.atmosphere import Sky
 from geosar_cli.simulation.motion import Decorrelation, Motion
+
+_MOVED_TOGETHER = 2**15  # points, whose arrays then stay in the cache
 
 
 @dataclass(frozen=True)
@@ -122,10 +125,16 @@ class Scene:
         """
         if not len(points) or (self.motion is None and velocity is None):
             return points
-        shift = self.motion.after(points, seconds) if self.motion else 0 * points
-        if velocity is not None:
-            shift += velocity * seconds / YEAR
-        return points + from_local(points, shift)
+        moved = np.empty((3, len(points))).T
+
+        def move(part: slice) -> None:
+            shift = self.motion.after(points[part], seconds) if self.motion else np.zeros(points[part].shape)
+            if velocity is not None:
+                shift += velocity[part] * seconds / YEAR
+            moved[part] = points[part] + from_local(points[part], shift) if shift.any() else points[part]
+
+        parallel(move, spans(len(points), _MOVED_TOGETHER))
+        return moved
 
 
 def on_grid(field: Raster | float, grid: Grid) -> Raster:

@@ -10,6 +10,7 @@ from geosar_cli.geometry.raster import Raster
 from geosar_cli.runtime.tiles import Array, Lazy, Window, whole, widened
 from geosar_cli.simulation.scene import Scene
 
+_INSET = 40.3  # pixels
 _MARGIN = 0.2  # of the grid's size, on each side, since the simulated ground reaches beyond the grid
 # 1/ρ and 1/ρ² for the plastic number, ρ³ = ρ + 1: steps whose multiples cover a square evenly, and never repeat.
 _LOW_DISCREPANCY_STEPS = (0.7548776662, 0.5698402910)
@@ -86,6 +87,14 @@ def building(grid: Grid, site: Place, height: float, velocity: float, amplitude:
         "up_mm_per_year": np.where(names == "ground", 0.0, velocity),
         "part": names,
     }
+
+
+def corners(grid: Grid, height: float, amplitude: float) -> dict[str, Array]:
+    """A target near each corner, between the pixels, with room for its sidelobes."""
+    inset = np.minimum(_INSET, np.array(grid.shape) / 4.1)[:, None]
+    rows, columns = inset + np.array(outline(grid, 2)) * (1 - 2 * inset / (np.array(grid.shape)[:, None] - 1))
+    values = (*grid.geodetic(rows, columns), np.full(4, height), np.full(4, amplitude))
+    return dict(zip(("latitude_deg", "longitude_deg", "height_m", "amplitude"), values, strict=True))
 
 
 def stations(scene: Scene, count: int) -> dict[str, Array]:

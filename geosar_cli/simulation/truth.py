@@ -7,6 +7,7 @@ with the unit vector from each pixel to the satellite.
 import numpy as np
 
 from geosar_cli.geometry.earth import dot, local_axes, unit
+from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.raster import drape
 from geosar_cli.orbit.time import Instant
@@ -25,10 +26,10 @@ DESCRIPTIONS = {
 }
 
 
-def true_state(survey: Survey, time: Instant, scene: Scene) -> dict[str, Lazy]:
-    """Layers in metres, by the names of `DESCRIPTIONS`, on the scene's grid. Only one with tides has `tide`."""
+def true_state(survey: Survey, time: Instant, scene: Scene, grid: Grid | None = None) -> dict[str, Lazy]:
+    """Layers in metres, by the names of `DESCRIPTIONS`, on a `grid` or the scene's. Only tides give a `tide`."""
     names = [name for name in DESCRIPTIONS if name != "tide" or scene.tides]
-    grid, sky = scene.grid, scene.sky(survey, time)
+    grid, sky = grid or scene.grid, scene.sky(survey, time)
     terrain, satellite = on_grid(scene.terrain, grid), survey.orbit.state(time).position
 
     def compute(part: Window) -> dict[str, Array]:
