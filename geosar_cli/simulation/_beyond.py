@@ -79,14 +79,14 @@ class Beyond:
 
     def amplitudes(self, cells: Window, found: Scatterers, second: float) -> Array:
         """The second amplitude (n,) of the scatterers of some cells, which the beam is on at that moment."""
-        from scipy.ndimage import map_coordinates
-
         lattice, light = self.ground.lattice, self.light
         places = (
             (np.arange(part.start, part.stop) + 0.5) / size * (_MAP_SIDE - 1)
             for part, size in zip(cells, self.ground.cells, strict=True)
         )
-        shares = map_coordinates(self.shares, np.meshgrid(*places, indexing="ij"), order=1, mode="nearest")
+        by_rows, by_columns = (np.maximum(1 - abs(each[:, None] - np.arange(_MAP_SIDE)), 0) for each in places)
+        near = by_columns.any(axis=0)
+        shares = by_rows @ self.shares[:, near] @ by_columns[:, near].T
         row, column = ((part.start + part.stop) / 2 for part in cells)
         centre, steps = pixel_axes(lattice, row, column, self.ground.lowest)
         state = light.survey.orbit.state(light.time, second)

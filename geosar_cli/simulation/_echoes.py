@@ -13,6 +13,7 @@ Without one, the signal power S in the image is σ⁰ times the area of a resolu
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -25,21 +26,23 @@ from geosar_cli.geometry.passes import Survey
 from geosar_cli.geometry.radar_data import Echoes
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.geometry.view import SHORT_APERTURES
+from geosar_cli.imaging.doppler import Spectrum
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.capacity import memory_budget
 from geosar_cli.runtime.spill import Prepared
-from geosar_cli.runtime.tiles import tiled
+from geosar_cli.runtime.tiles import Lazy, tiled
 from geosar_cli.runtime.workers import worker_count
 from geosar_cli.simulation._beyond import Beyond
 from geosar_cli.simulation._ground import Ground, scatterer_spacing
 from geosar_cli.simulation._lighting import Lighting
 from geosar_cli.simulation._recorder import Recorder
-from geosar_cli.simulation._swath import clutter_of
+from geosar_cli.simulation._swath import clutter_of, slow_time_of
 from geosar_cli.simulation._sway import Sway, moving_beyond
 from geosar_cli.simulation.scene import Scene
 from geosar_cli.simulation.schedule import Recording, lighting, require_in_view, schedule
 
 _MANY_SAMPLES = 2**24  # above which Dask workers share out the ground, and do not each project all of it
+_BLOCK_SAMPLES = 2**21  # once the ground has been projected, a larger block is no quicker
 _POINTS_A_WIDTH, _MOST_POINTS = 4, 129  # along each side of the scene, at which the beam and the delay are tried
 
 
@@ -104,12 +107,7 @@ def simulate(
         sway = Sway(motion, survey, time, track, sample_rate, scene.seed)
         noise *= math.sqrt(1 + moving_beyond(motion, beyond)) if beyond else 1
     recorder = Recorder(survey, time, scene, ground, track, sample_rate, chirp_rate, noise, seed, light, beyond, sway)
-    # A block of complex64 takes at most a quarter of the memory, and every worker gets one.
-    block = max(64, min(int(memory_budget() / 4 / (8 * samples)), math.ceil(len(track) / worker_count())))
-    wide = scene.backscatter is not None and len(track) * samples > min(memory_budget() / 4 / 8, _MANY_SAMPLES)
-    clutter = Prepared(lambda: clutter_of(recorder, samples) if wide and block < len(track) else None)
-    tile = (math.ceil(len(track) / math.ceil(len(track) / block)), samples)
-    echo = tiled((len(track), samples), tile, partial(recorder.record, clutter), echo=np.complex64)["echo"]
+    echo = _samples_of(recorder, samples)
     if recording.orbit_error:
         track = recording.orbit_error.believed(survey, track)
     return Echoes(
@@ -124,6 +122,25 @@ def simulate(
         beam,
         coefficient,
     )
+
+
+def _samples_of(recorder: Recorder, samples: int) -> Lazy:
+    """(pulse, sample), made a block of pulses at a time."""
+    pulses = len(recorder.track)
+
+    def in_blocks(most: int, clutter: Callable[[], Spectrum | None]) -> Lazy:
+        tile = (math.ceil(pulses / math.ceil(pulses / most)), samples)
+        return tiled((pulses, samples), tile, partial(recorder.record, clutter), echo=np.complex64)["echo"]
+
+    # A block of complex64 takes at most a quarter of the memory, and every worker gets one.
+    block = max(64, min(int(memory_budget() / 4 / (8 * samples)), math.ceil(pulses / worker_count())))
+    plain = in_blocks(block, lambda: None)
+    wide = block < pulses and pulses * samples > min(memory_budget() / 4 / 8, _MANY_SAMPLES)
+    if not (wide and recorder.scene.backscatter is not None and (slow := slow_time_of(recorder))):
+        return plain
+    clutter = Prepared(partial(clutter_of, recorder, slow, samples))
+    quick = in_blocks(max(64, min(block, _BLOCK_SAMPLES // samples)), clutter)
+    return Lazy(plain.shape, np.complex64, lambda window: (quick if clutter() else plain)[window], quick.tile)
 
 
 def _points_across(light: Lighting, ground: Ground) -> int:

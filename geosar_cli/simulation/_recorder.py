@@ -101,7 +101,7 @@ class Recorder:
         few = len(targets) <= _FEW_TARGETS
         if not few:
             self.project(block, targets, scene.targets.amplitude, self._orders(block, targets))
-        heard = [(order, self.sampling(block, order)) for order in self._orders(block, targets)] if few else []
+        heard = [self._echoes_of(targets, order, block) for order in self._orders(block, targets)] if few else []
 
         filtered = self.sky or self.noise or not few or scene.backscatter is not None
         response = pulse_response(samples, self.sample_rate, radar.bandwidth, self.chirp_rate)
@@ -109,7 +109,7 @@ class Recorder:
 
         def finish(rows: slice) -> None:
             part = record[rows]
-            echoes = [self._echoes_of(targets, order, each, rows, seconds[rows]) for order, each in heard]
+            echoes = [(positions[rows], values[rows]) for positions, values in heard]
             if self.sky:
                 for positions, values in echoes:
                     own = self._beyond_site(self.sky, targets, seconds[rows])
@@ -165,15 +165,14 @@ class Recorder:
         runs = np.unique(np.column_stack([first, last]).astype(int), axis=0)
         return sorted({order for low, high in runs.tolist() for order in range(low, high + 1)})
 
-    def _echoes_of(
-        self, targets: Array, order: int, sampling: Sampling, rows: slice, seconds: Array
-    ) -> tuple[Array, Array]:
+    def _echoes_of(self, targets: Array, order: int, block: Block) -> tuple[Array, Array]:
         """The fractional sample and the complex value (pulse, target) of each one's echo, without an atmosphere."""
-        paths = all_paths(columns_of(targets), sampling.antennas[rows])
+        sampling = self.sampling(block, order)
+        paths = all_paths(columns_of(targets), sampling.antennas)
         values = self.scene.targets.amplitude * np.exp(-2j * np.pi * (paths / sampling.wavelength % 1))
         if self.light:
-            values *= self.light.gains(seconds, targets, order).T
-        return (paths - sampling.start[rows, None]) / sampling.step, values
+            values *= self.light.gains(block.seconds, targets, order).T
+        return (paths - sampling.start[:, None]) / sampling.step, values
 
     def scatterers(self, block: Block, cells: Window) -> tuple[Array, Array, list[int]]:
         """The points (n, 3) and amplitudes (n,) of some cells, and the orders in which a block hears any of them."""

@@ -13,18 +13,23 @@ from geosar_cli.runtime.workers import each
 from geosar_cli.simulation._recorder import Block, Recorder
 
 
-def clutter_of(recorder: Recorder, samples: int) -> Spectrum | None:
-    """Along the pulses, for windows of so many `samples`. None under a beam that sweeps, or if it cannot be had."""
-    ground, light, track, width = recorder.ground, recorder.light, recorder.track, samples + 2 * recorder.overhang
-    whole = Block(track, recorder.seconds, np.empty((0, width), np.complex64))
-    sampling = recorder.sampling(whole, 0)
-    slow = SlowTime.of(recorder.seconds, sampling, recorder.survey.site.position, ground.bounds(3))
+def slow_time_of(recorder: Recorder) -> SlowTime | None:
+    """None under a beam that sweeps, or if the track will not do."""
+    light, sampling = recorder.light, recorder.sampling(Block(recorder.track, recorder.seconds, np.empty(0)), 0)
+    slow = SlowTime.of(recorder.seconds, sampling, recorder.survey.site.position, recorder.ground.bounds(3))
     if not slow or slow.sampling is not sampling or (light and light.sweep > 1):
         return None
     try:
         recorder.survey.orbit.state(recorder.time, slow.origin + np.array([-1, slow.length * slow.interval + 1]))
     except GeosarError:
         return None
+    return slow
+
+
+def clutter_of(recorder: Recorder, slow: SlowTime, samples: int) -> Spectrum | None:
+    """Along the pulses, for windows of so many `samples`; None if there is no room for it."""
+    ground, light, track, width = recorder.ground, recorder.light, recorder.track, samples + 2 * recorder.overhang
+    whole = Block(track, recorder.seconds, np.empty((0, width), np.complex64))
     if not (spectrum := Spectrum.of(slow, slice(0, width), 8 * len(track) * samples)):
         return None
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry.cubic import cubic_sample
+from geosar_cli.geometry.cubic import FLOAT_LANES, cubic_sample
 from geosar_cli.geometry.earth import Place, local_axes
 from geosar_cli.runtime.tiles import Array
 
@@ -73,7 +73,8 @@ class Fault:
         if not 0 < 4 * np.prod(np.maximum(high - low + 4, 0)) < len(points):
             return self._moved(*(step * places))
         nodes = step * (low[:, None, None] - 1 + np.indices((high - low + 4).astype(int).tolist()))
-        return cubic_sample(self._moved(*nodes), *(places - low[:, None] + 1))
+        layers = np.pad(self._moved(*nodes), ((0, 0), (0, 0), (0, FLOAT_LANES - 3)))
+        return cubic_sample(layers, *(places - low[:, None] + 1))[:, :3].astype(float)
 
     @property
     def _top(self) -> float:

@@ -141,7 +141,5 @@ def test_a_real_antennas_ambiguities_in_doppler_and_range_are_in_them(spectra, p
     with resources(memory=2**21, threads=2):
         split = simulate(watch, EQUATOR, scene, recording=recording).samples[:, :]
         assert spectra[0]
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(_echoes, "clutter_of", lambda *_: None)
-            with resources(memory=2**30):
-                assert error_db(split, simulate(watch, EQUATOR, scene, recording=recording).samples[:, :]) < -50
+    assert error_db(split, simulate(watch, EQUATOR, scene, recording=recording).samples[:, :]) < -50
+    assert len(spectra) == 1
