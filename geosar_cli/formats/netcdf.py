@@ -20,6 +20,7 @@ import numpy as np
 
 from geosar_cli import __version__
 from geosar_cli.errors import GeosarError
+from geosar_cli.formats._contiguous import Contiguous, contiguous, identity_of
 from geosar_cli.formats._handles import Handle, close_readers
 from geosar_cli.formats._replacing import replacing
 from geosar_cli.formats.addresses import Address, address_of
@@ -74,7 +75,8 @@ class Reader:
             found = "empty" if not file.stat().st_size else f"a {kind} file" if kind else "not NetCDF"
             raise GeosarError(f"is {found}, where a NetCDF {product or 'product'} file is needed", path)
         self._handle = Handle(file, partial(netCDF4.Dataset, file, auto_complex=True), _lock)
-        self._group = product
+        self._group, self._places = product, dict[str, Contiguous | None]()
+        self._place_of = partial(contiguous, file, identity_of(file.stat()))
         with self._reading() as dataset:
             self.attributes = _attributes(dataset)
             self.dimensions = {name: each.dimensions for name, each in dataset.variables.items()}
@@ -121,6 +123,11 @@ class Reader:
         return {index: Lazy(first.shape, first.dtype, partial(self._fetch, name, index)) for index in indices}
 
     def _fetch(self, name: str, leading: tuple[int, ...], window: Window) -> Array:
+        if name not in self._places:
+            with self._reading() as dataset:
+                self._places[name] = self._place_of(self._variable(dataset, name))
+        if (place := self._places[name]) and (values := place.read(leading, window)) is not None:
+            return values
         with self._reading() as dataset:
             return _filled(self._variable(dataset, name)[(*leading, *window)])
 

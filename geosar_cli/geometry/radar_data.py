@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import Aperture
 from geosar_cli.geometry.beam import Beam
+from geosar_cli.geometry.carrier import PathPolynomial, fitted, waves
 from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.earth import LIGHT_SPEED
 from geosar_cli.geometry.grid import Grid
@@ -20,7 +22,6 @@ from geosar_cli.geometry.track import Track
 from geosar_cli.orbit.datetimes import datetimes, time_coordinate
 from geosar_cli.orbit.ephemeris import XYZ, Orbit
 from geosar_cli.orbit.time import Instant
-from geosar_cli.runtime.fft import phasors
 from geosar_cli.runtime.labelled import Band, Variable, dataset, described
 from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, overlap, padded, unshared, whole
 
@@ -256,11 +257,19 @@ class Slc:
         """
         if self.aperture is None:
             return np.ones((1, 1), np.complex64)
-        points = self.points(window)
-        cycles = sum(each.carrier_path(points) for each in self.apertures) / (
-            len(self.apertures) * self.aperture.wavelength
-        )
-        return phasors(np.asarray(cycles))
+        return waves(self._carrier_path(window), self.aperture.wavelength)
+
+    def _carrier_path(self, window: Window) -> Array:
+        if self.height is None or self._polynomial is None:
+            return self._mean_path(self.points(window))
+        return self._polynomial.over(window, padded(self.height, window))
+
+    def _mean_path(self, points: Array) -> Array:
+        return np.asarray(sum(each.carrier_path(points) for each in self.apertures)) / len(self.apertures)
+
+    @cached_property
+    def _polynomial(self) -> PathPolynomial | None:
+        return None if any(each.sweeps for each in self.apertures) else fitted(self.grid, self._mean_path)
 
     def to_xarray(self) -> xarray.Dataset:
         """`slc` and `height` (y, x), lazily, at the `time` of the pass."""

@@ -12,23 +12,27 @@ The envelope has then moved by Δ·∇P metres of path. That is kept as `path_sh
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from geosar_cli.geometry.carrier import waves
 from geosar_cli.geometry.frames import on_overlap
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.radar_data import Slc
-from geosar_cli.insar._offsets import MOST_PATCHES, Reader, coarse_offset, measure_offsets
+from geosar_cli.insar._offsets import Images, Reader, central_offset, measure_offsets, moved
 from geosar_cli.insar.band import warn_if_aliased
 from geosar_cli.insar.interfere import require_partners
-from geosar_cli.insar.interpolation import interpolate, taps_for
+from geosar_cli.insar.interpolation import displaced, taps_for
 from geosar_cli.insar.offset_fit import OffsetFit, fit_offsets
+from geosar_cli.runtime.capacity import parallel
 from geosar_cli.runtime.ranges import require_count
 from geosar_cli.runtime.tiles import (
     Array,
-    Lazy,
+    Shape,
     Window,
     central,
+    extent,
     inside,
     overlap,
     padded,
@@ -36,11 +40,13 @@ from geosar_cli.runtime.tiles import (
     tiled,
     whole,
     widened,
+    windows,
 )
 
 Ramp = Callable[[Array, Array], Array]
 
 _SMALLEST_PATCH = 16  # pixels
+_BLOCK = (256, 512)  # pixels that are resampled together, whose arrays stay in the cache
 
 
 def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int | None = None) -> tuple[Slc, OffsetFit]:
@@ -68,17 +74,16 @@ def coregister(reference: Slc, secondary: Slc, *, patch: int = 64, degree: int |
     if reference.aperture and secondary.aperture:
         require_partners(reference, secondary, any_carrier=True)
         warn_if_aliased(secondary, "resampling loses coherence")
-    fit, ramp = offsets_between(reference, secondary, patch, degree, MOST_PATCHES)
+    fit, ramp = offsets_between(reference, secondary, patch, degree)
     return resampled(secondary, reference.grid, fit, ramp), fit
 
 
 def offsets_between(
-    reference: Slc, secondary: Slc, patch: int, degree: int | None, most: int
+    reference: Slc, secondary: Slc, patch: int, degree: int | None, most: int | None = None
 ) -> tuple[OffsetFit, Ramp | None]:
     """From up to `most` patches along each axis; with exp(jψ), if the secondary has a Doppler centroid."""
     shape = reference.grid.shape
-    middle = central(shape, 1024)
-    coarse = coarse_offset(reference.values[middle], padded(secondary.values, middle))
+    coarse = central_offset(Images(partial(padded, reference.values), partial(padded, secondary.values)), shape)
 
     # Another processor's image may keep a Doppler centroid, even one that sweeps as in TOPS, or may have
     # been resampled as if it had none. Whichever reading makes the images agree better is the true one.
@@ -86,7 +91,7 @@ def offsets_between(
     if secondary.aperture is None:
         readings.append((None if reference.aperture else _centroid_ramp(reference), _centroid_ramp(secondary)))
     trials = [
-        measure_offsets(_baseband(reference, first), _baseband(secondary, second), shape, coarse, patch, most)
+        measure_offsets(Images(_baseband(reference, first), _baseband(secondary, second)), shape, coarse, patch, most)
         for first, second in readings
     ]
     best = int(np.argmax([np.nansum(trial[:, 4]) for trial in trials]))
@@ -95,35 +100,68 @@ def offsets_between(
 
 def resampled(secondary: Slc, grid: Grid, fit: OffsetFit, ramp: Ramp | None) -> Slc:
     """On the reference's `grid`, computed as it is read."""
-    shape, read = grid.shape, _baseband(secondary, ramp)
-    taps = taps_for(read(central(secondary.grid.shape, 256)))
+    taps = taps_for(_baseband(secondary, ramp)(_sample_window(secondary.grid.shape, fit)))
+    dtypes = {"slc": np.complex64} | ({"path_shift": np.float32} if secondary.aperture else {})
 
-    def compute(part: Window) -> dict[str, Array]:
-        rows, columns = np.ogrid[part]
-        down, across = fit.over(rows[:, 0], columns[0])
-        rows, columns = rows + down, columns + across
-        top, left = (math.floor(each.min()) - taps // 2 for each in (rows, columns))
-        bottom, right = (math.ceil(each.max()) + taps // 2 + 1 for each in (rows, columns))
-        values = interpolate(read((slice(top, bottom), slice(left, right))), rows - top, columns - left, taps)
-        # The range phase goes back as that of the pixel where a value lands, which keeps the
-        # interferometric phase of a target whatever the offset.
-        return {"slc": values * (ramp(rows, columns) if ramp else secondary.carrier(part))}
+    def compute(tile: Window) -> dict[str, Array]:
+        layers = {name: np.empty(extent(tile), dtype) for name, dtype in dtypes.items()}
 
-    values = tiled(shape, square_tile(shape, 256, 1024), compute, slc=np.complex64)["slc"]
+        def fill(block: Window) -> None:
+            for name, values in _resample(secondary, moved(block, _corner(tile)), fit, ramp, taps).items():
+                layers[name][block] = values
 
-    def path_shift(part: Window) -> Array:
-        assert secondary.aperture
-        rows, columns = (np.arange(span.start, span.stop) for span in part)
-        down, across = fit.over(rows, columns)
-        window = overlap(widened(part, 1), whole(shape))
-        paths = secondary.aperture.carrier_path(secondary.points(window))
-        slopes = [slope[inside(part, window)] for slope in np.gradient(paths)]
-        earlier = 0.0 if secondary.path_shift is None else secondary.path_shift[part]
-        return down * slopes[0] + across * slopes[1] + earlier
+        parallel(fill, windows(extent(tile), _BLOCK))
+        return layers
 
-    shift = Lazy(shape, np.float32, path_shift) if secondary.aperture else None
-    notes = {"offset_centre": fit.centre, "offset_scatter": fit.scatter}
-    return replace(secondary, grid=grid, values=values, notes=secondary.notes | notes, path_shift=shift)
+    layers = tiled(grid.shape, square_tile(grid.shape, 256, 1024), compute, **dtypes)
+    notes = secondary.notes | {"offset_centre": fit.centre, "offset_scatter": fit.scatter}
+    return replace(secondary, grid=grid, values=layers["slc"], notes=notes, path_shift=layers.get("path_shift"))
+
+
+def _resample(image: Slc, part: Window, fit: OffsetFit, ramp: Ramp | None, taps: int) -> dict[str, Array]:
+    down, across = fit.over(*(np.linspace(span.start, span.stop, 17) for span in part))
+    # The rows that are read: those of the part, moved by whole rows, with a margin for the taps and the rest.
+    rise, margin = round(down.mean()), taps // 2 + math.ceil(np.ptp(down)) + 2
+    rows, columns = (np.arange(span.start, span.stop) for span in widened(part, (margin, 0)))
+    down, across = fit.over(rows, columns)
+    left, right = math.floor(across.min()) - taps // 2 - margin, math.ceil(across.max()) + taps // 2 + margin
+    source = slice(rows[0] + rise, rows[-1] + rise + 1), slice(part[1].start + left, part[1].stop + right)
+    offsets = np.subtract(down, rise, dtype=np.float32), np.subtract(across, left, dtype=np.float32)
+    rows, down, across = rows[margin:-margin, None], down[margin:-margin], across[margin:-margin]
+    if image.aperture is None:
+        values = displaced(_baseband(image, ramp)(source), *offsets, margin, taps)
+        return {"slc": values * ramp(rows + down, columns + across) if ramp else values}
+
+    rim = overlap(widened(part, 1), whole(image.grid.shape))
+    both = _enclosing(source, rim)
+    paths = image._carrier_path(both)
+    carrier = waves(paths, image.aperture.wavelength)
+    values = carrier[inside(source, both)].conj()
+    values *= padded(image.values, source)
+    values = displaced(values, *offsets, margin, taps)
+    # The range phase goes back as that of the pixel where a value lands, which keeps the
+    # interferometric phase of a target whatever the offset.
+    values *= carrier[inside(part, both)]
+    slopes = [slope[inside(part, rim)] for slope in np.gradient(paths[inside(rim, both)])]
+    shift = down * slopes[0] + across * slopes[1]
+    return {"slc": values, "path_shift": shift if image.path_shift is None else shift + image.path_shift[part]}
+
+
+def _corner(window: Window) -> Shape:
+    return window[0].start, window[1].start
+
+
+def _enclosing(first: Window, second: Window) -> Window:
+    rows, columns = (slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
+    return rows, columns
+
+
+def _sample_window(shape: Shape, fit: OffsetFit) -> Window:
+    """A piece that shows the image's spectrum: the centre, unless nothing matched there, as in a void."""
+    middle, places = central(shape, 256), fit.measurements[fit.measurements[:, 5] > 0, :2] - np.divide(shape, 2)
+    if not len(places) or (distance := abs(places).max(axis=1)).min() < 128:
+        return middle
+    return overlap(moved(middle, places[distance.argmin()]), whole(shape))
 
 
 def _baseband(image: Slc, ramp: Ramp | None) -> Reader:

@@ -9,7 +9,6 @@ phase of the focusing surface, so there is no flat-Earth term. The coherence is 
 """
 
 import numpy as np
-from scipy import ndimage
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.frames import on_overlap
@@ -109,6 +108,8 @@ def form_interferogram(
                 *powers, count = (blur(each, sigmas) for each in (*powers, count))
             layers["interferogram"] = product / count
             if width < _FEWEST_PIXELS:
+                from scipy import ndimage
+
                 product, *powers = (
                     ndimage.correlate(each, np.ones((3, 3)), mode="constant") for each in (product, *powers)
                 )

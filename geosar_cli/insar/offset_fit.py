@@ -71,13 +71,21 @@ class OffsetFit:
         -------
         The offsets in rows and in columns, (m, n) each.
         """
-        offsets = np.moveaxis(
-            polynomial_terms(rows[:, None], columns, self.shape, self.degree) @ self.coefficients, -1, 0
+        # Every term is a function of the row times one of the column, so that two products of matrices do it all.
+        powers, terms = np.arange(self.degree + 1), np.zeros((2, self.degree + 1, self.degree + 1))
+        terms[:, *np.transpose(_exponents(self.degree))] = self.coefficients.T
+        down, across = (
+            _scaled(at, size)[:, None] ** powers for at, size in zip((rows, columns), self.shape, strict=True)
         )
+        down = down @ terms
         if self.bumps is not None:
             places = self.measurements[self.measurements[:, 5] > 0, :2]
-            down, across = (_bells(at, places[:, k], self.bump_width) for k, at in enumerate((rows, columns)))
-            offsets = offsets + (down * self.bumps.T[:, None]) @ across.T
+            (ys, row), (xs, column) = (np.unique(each, return_inverse=True) for each in places.T)
+            heights = np.zeros((2, len(ys), len(xs)))
+            np.add.at(heights, (slice(None), row, column), self.bumps.T)
+            down = np.concatenate([down, _bells(rows, ys, self.bump_width) @ heights], axis=-1)
+            across = np.hstack([across, _bells(columns, xs, self.bump_width)])
+        offsets = down @ across.T
         return offsets[0], offsets[1]
 
     @property
@@ -108,11 +116,30 @@ def fit_offsets(measurements: Array, shape: Shape, degree: int | None = None) ->
         if found < _count(degree):
             raise GeosarError(f"{found} patches are too few for --degree {degree}")
         return _polynomial(measurements, shape, degree)
-    best = _polynomial(measurements, shape, 0)
+    best = _best_polynomial(measurements, shape)
+    rough = (best.scatter > _GOOD_ENOUGH).any()
+    return _better(best, _with_bumps(best)) if rough and found >= _PATCHES_FOR_BUMPS else best
+
+
+def predicted(measurements: Array, shape: Shape) -> Array:
+    """The offsets (patch, 2) that those which were found suggest at every patch; NaN if they are too few.
+
+    They are the polynomial's, put right by its misfit at the nearest patch that it rests on.
+    """
+    if np.isfinite(measurements[:, 2]).sum() < _PATCHES_PER_TERM:
+        return np.full((len(measurements), 2), np.nan)
+    fit, (rows, columns) = _best_polynomial(measurements, shape), measurements[:, :2].T
+    smooth, used = polynomial_terms(rows, columns, shape, fit.degree) @ fit.coefficients, fit.measurements[:, 5] > 0
+    nearest = np.hypot(rows[:, None] - rows[used], columns[:, None] - columns[used]).argmin(axis=1)
+    return smooth + (measurements[:, 2:4] - smooth)[used][nearest]
+
+
+def _best_polynomial(measurements: Array, shape: Shape) -> OffsetFit:
+    best, found = _polynomial(measurements, shape, 0), np.isfinite(measurements[:, 2]).sum()
     for higher in (1, 2):
-        if found >= _PATCHES_PER_TERM * _count(higher):
+        if found >= _PATCHES_PER_TERM * _count(higher) and (best.scatter > _GOOD_ENOUGH).any():
             best = _better(best, _polynomial(measurements, shape, higher))
-    return _better(best, _with_bumps(best)) if found >= _PATCHES_FOR_BUMPS else best
+    return best
 
 
 def _better(simple: OffsetFit, rich: OffsetFit) -> OffsetFit:
@@ -174,5 +201,13 @@ def _count(degree: int) -> int:
 
 def polynomial_terms(rows: Array, columns: Array, shape: Shape, degree: int) -> Array:
     """(..., term): 1, y, x, y², yx, x², … for rows y and columns x, scaled to ±1 at the edges of `shape`."""
-    y, x = np.broadcast_arrays((2 * rows + 1) / shape[0] - 1, (2 * columns + 1) / shape[1] - 1)
-    return np.stack([y ** (total - k) * x**k for total in range(degree + 1) for k in range(total + 1)], axis=-1)
+    y, x = np.broadcast_arrays(_scaled(rows, shape[0]), _scaled(columns, shape[1]))
+    return np.stack([y**m * x**n for m, n in _exponents(degree)], axis=-1)
+
+
+def _scaled(pixels: Array, size: int) -> Array:
+    return (2 * pixels + 1) / size - 1
+
+
+def _exponents(degree: int) -> list[Shape]:
+    return [(total - k, k) for total in range(degree + 1) for k in range(total + 1)]

@@ -12,7 +12,6 @@ Images are (rows, columns), and sigmas are in pixels along both.
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from geosar_cli.runtime.tiles import Array, Shape
 
@@ -34,6 +33,8 @@ def block_sum(values: Array, looks: Shape) -> Array:
 
 def blur(values: Array, sigmas: Sigmas) -> Array:
     """A Gaussian average that counts what lies beyond the edges as zero."""
+    from scipy import ndimage
+
     return ndimage.gaussian_filter(values, sigmas, mode="constant", truncate=_TRUNCATE)
 
 

@@ -7,6 +7,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry import Grid, Slc, select_passes
 from geosar_cli.importers import read_interferogram, read_slc
 from geosar_cli.insar import coregister
+from geosar_cli.insar.interpolation import displaced
 from geosar_cli.simulation import Scene
 from tests import support
 from tests.support import PERIGEE, shifted, speckle, survey
@@ -36,18 +37,12 @@ def test_the_shifted_sentinel_pair_regains_its_coherence(geosar, data, way, clai
     error = abs(read_slc("aligned.tif").notes["offset_centre"] - [3.3, -1.7]).max()
     claim(f"Offset error after a shift of (3.3, −1.7) {way}", error, "pixels", most=0.05)
     regained, astray = (np.nanmean(read_interferogram(name).coherence[:, :]) for name in ("ifg.tif", "astray.tif"))
-    cause = (
-        "the azimuth spectrum lies across the Nyquist frequency, where a plain FFT's shift breaks it; "
-        "the sinc tails of that break are longer than the resampler, and wrap round the image"
-    )
     claim(
         f"Mean 5 × 5 coherence regained after the shift {way}",
         regained,
         least=0.74,
         control=("not coregistered", astray),
-        miss=cause * ("FFT" in way),
     )
-    assert regained > 0.73  # holds the miss in place
 
 
 def test_the_unshifted_sentinel_pair_has_its_known_coherence(geosar, data, claim):
@@ -96,3 +91,42 @@ def test_resampling_a_mapped_image_keeps_the_interferometric_phase():
 def test_unrelated_images_are_refused():
     with pytest.raises(GeosarError, match="patches correlate"):
         coregister(plain(speckle((200, 200), 1, 0.7)), plain(speckle((200, 200), 2, 0.7)))
+
+
+def test_offsets_are_followed_from_the_coasts_of_a_swath_whose_centre_is_sea():
+    size, pixels = 2304, np.arange(2304)
+    ground = np.fft.fft(speckle((420, size), band=0.7))
+    # From 2 to 32 columns, and everywhere 21.3 rows; nothing matches within 600 columns of the centre.
+    first = np.fft.ifft(ground).astype("c8")
+    offset = 12 + 30 * (pixels / size - 0.5) + 20 * (pixels / size - 0.5) ** 2
+    waves = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(size), np.interp(pixels, pixels + offset, pixels))) / size
+    second = shifted(ground.astype("c8") @ waves.astype("c8"), 21.3, 0).astype("c8")
+    second[:, 550:1750] = speckle((420, 1200), 5, 0.7)
+    image, fit = coregister(plain(first), plain(second))
+    down, across = fit.over(pixels[:400:100], pixels[100:-100:100])
+    assert abs(down - 21.3).max() < 0.05
+    assert abs(across - offset[100:-100:100]).max() < 0.05
+    assert support.error_db(image.values[50:350, 1800:2200], first[50:350, 1800:2200]) < -25
+
+
+@pytest.mark.parametrize("taps", [16, 64])
+def test_two_passes_of_the_interpolator_give_waves_their_displaced_phase(taps):
+    rows, columns = np.ogrid[:200, :260]
+    down, across = 0.01 * columns[:, :150] - 0.005 * rows, 50 + 0.01 * rows - 0.004 * columns[:, :150]
+    values = np.exp(2j * np.pi * (0.31 * rows - 0.27 * columns))
+    values[0, 0] = np.nan
+    moved = displaced(values, down.astype("f4"), across.astype("f4"), 40, taps)
+    expected = np.exp(2j * np.pi * (0.31 * (rows + down) - 0.27 * (columns[:, :150] + across)))[40:-40]
+    assert support.error_db(moved, expected) < (-55 if taps == 16 else -40)
+
+
+def test_the_carrier_of_a_wide_swath_is_that_of_the_paths_to_its_pixels():
+    small = support.image_of(survey(), PERIGEE, Scene(Grid.around(support.PAPER_SITE, 400, 8), backscatter=0.1))
+    grid = Grid.around(support.PAPER_SITE, 500e3, 2000)
+    image = replace(small, grid=grid, height=np.random.default_rng(0).uniform(-400, 8800, grid.shape))
+    points = support.cartesian(*support.pixel_places(grid, *np.mgrid[:250, :250]), image.height)
+    exact = np.exp(2j * np.pi * image.aperture.carrier_path(points) / image.aperture.wavelength)
+    carrier = image.carrier((slice(-1, 250), slice(0, 250)))
+    assert image._polynomial is not None
+    assert np.isnan(carrier[0]).all()
+    assert abs(carrier[1:] - exact).max() < 1e-4
