@@ -129,11 +129,7 @@ def claim_the_sigmas(claim, runs):
         cause = ", whose error is mostly decorrelation's" if name == "velocity" else ""
         parts = (f"{part} {over_sigma(components[k::3], name, zone):.2f}" for k, part in enumerate(COMPONENTS))
         for what, maps, note in (
-            (
-                f"Their {name}",
-                views,
-                f"{len(views)} series" + ", whose error is mostly decorrelation's" * (name == "velocity"),
-            ),
+            (f"Their {name}", views, f"{len(views)} series{cause}"),
             (f"Their {name} east, north and up", components, f"Of {len(runs)} maps each: {', '.join(parts)}"),
         ):
             claim(
