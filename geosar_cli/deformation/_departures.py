@@ -25,9 +25,9 @@ from geosar_cli.runtime.tiles import Array, Window
 AGES = np.array([1, 2, 4, 8])  # dates since the onset; a start between two of them loses under 2 % of its t
 HISTORY = 8  # dates up to the onset, at least
 
-# New exceedances a date, in a cell, over the chance of one test. Onsets, successive dates and cells overlap.
-# Measured on quiet stacks with and without a random walk.
-_TRIALS = 1.3
+# New exceedances a date, in a cell, over the chance of one test, are 1 for the latest onset. In white noise the older
+# onsets only find those again; in a random walk each adds so much, and half of it at that ρ. Measured on quiet stacks.
+_OLDER_ONSET, _HALF_WALK = 0.47, 0.3
 _SMALLEST = 6  # cells a side of the coarsest level
 _USUALLY = 0.7  # share of the dates that a cell needs, to be a neighbour
 _WALKS = np.array([0, *0.01 * 2.0 ** np.arange(11)])  # the ρ that are tried, a date
@@ -77,8 +77,9 @@ def departures(years: Array, values: Array, noise: Array, chance: float) -> list
     usual, levels = np.median(np.diff(years)), []
     times = (years - years[0]) / usual
     for k, each in enumerate(contrasts):
-        t, rate, freedom = _tested(times, times[np.maximum(len(times) - 1 - AGES, 0)], *each)
-        tests = len(contrasts) * max(int(np.count_nonzero(freedom)), 1) * _TRIALS / len(AGES)
+        t, rate, freedom, walk = _tested(times, times[np.maximum(len(times) - 1 - AGES, 0)], *each)
+        older = _OLDER_ONSET * walk / (walk + _HALF_WALK) * np.count_nonzero(freedom[1:])
+        tests = len(contrasts) * max(np.count_nonzero(freedom[0]) + older, 1)
         thresholds = -stdtrit(np.arange(1, freedom.max() + 1), min(chance / tests, 0.01) / 2)
         levels.append(Level(2**k, t, abs(t) / np.append(np.inf, thresholds)[freedom], rate / usual))
     return levels
@@ -138,28 +139,31 @@ def _contrast(values: Array, noise: Array, apart: int) -> tuple[Array, Array]:
     return values - around / count, noise + around_noise / count**2
 
 
-def _tested(times: Array, onsets: Array, contrast: Array, noise: Array) -> tuple[Array, Array, Array]:
-    """t, β a date, and the degrees of freedom, each (onset, row, column)."""
+def _tested(times: Array, onsets: Array, contrast: Array, noise: Array) -> tuple[Array, Array, Array, float]:
+    """t, β a date, and the degrees of freedom, each (onset, row, column); and the usual ρ."""
     y, stated = (np.ascontiguousarray(each.reshape(len(times), -1).T) for each in (contrast, noise))
     found = np.zeros((3, len(y), len(onsets)), np.float32)
     cells = np.flatnonzero(np.isfinite(y[:, -1]) & (np.isfinite(y).sum(axis=1) > HISTORY))
     y, stated = y[cells], stated[cells] + _LEAST_SIGMA**2
     usual, stated = np.nan_to_num(row_medians(stated), nan=1), np.nan_to_num(stated)
     groups = np.array_split(np.argsort(usual, kind="stable"), np.clip(len(cells) // _GROUP, 1, _GROUPS))
+    walks = []
     for group in groups if len(cells) else ():
         sample = slice(None, None, math.ceil(len(group) / _SAMPLE))
         roughness, walk = _covariance(times, y[group[sample]].astype(float))
-        # A cell that has lost its coherence on a date, when its like have not, counts for less there.
+        walks.append(walk)
+        # A cell that has lost its coherence on a date, when its like have not, counts for less there: it may
+        # have a glitch, or take a long step in its walk.
         louder = stated[group] / usual[group, None]
         louder = np.maximum(louder / np.maximum(np.median(louder[sample], axis=0), 0.5), 1)
         rate, information, variance, freedom = out = np.zeros((4, len(group), len(onsets)))
-        _fit(times, onsets, y[group], (roughness * louder).astype(np.float32), walk, out)
+        _fit(times, onsets, y[group], (roughness * louder).astype(np.float32), (walk * louder).astype(np.float32), out)
         for k in np.flatnonzero(freedom.any(axis=0)):
             made = freedom[:, k] > 0
             variance[made, k], freedom[made, k] = _moderated(variance[made, k], freedom[made, k])
         found[:, cells[group]] = rate * np.sqrt(information / np.maximum(variance, _LEAST_SIGMA**2)), rate, freedom
     t, rate, freedom = found.transpose(0, 2, 1).reshape(3, len(onsets), *contrast.shape[1:])
-    return t, rate, freedom.astype(int)
+    return t, rate, freedom.astype(int), float(np.median(walks or 0))
 
 
 def _moderated(variance: Array, freedom: Array) -> tuple[Array, Array]:
@@ -212,7 +216,7 @@ def _covariance(times: Array, y: Array) -> tuple[Array, float]:
 
 
 @kernel
-def _fit(times: Array, onsets: Array, y: Array, variance: Array, walk: float, out: Array) -> None:
+def _fit(times: Array, onsets: Array, y: Array, variance: Array, walk: Array, out: Array) -> None:
     """Fill `out` (4, cell, onset) with β, σ² over its variance, σ², and the degrees of freedom of that.
 
     A Kalman filter of the walk whitens y and each regressor alike, gaps and all.
@@ -226,7 +230,7 @@ def _fit(times: Array, onsets: Array, y: Array, variance: Array, walk: float, ou
         for d in range(len(times)):
             if not math.isfinite(y[cell, d]):
                 continue
-            spread += walk * (times[d] - last)
+            spread += walk[cell, d] * (times[d] - last)
             inverse = 1 / (spread + variance[cell, d]) if dates else 0.0
             gain = spread * inverse if dates else 1.0
             for j in range(count):

@@ -190,6 +190,13 @@ class Network:
             least[ends] = np.fmin(least[ends], each)
         return least.T / 2
 
+    def noise_on_arrival(self, motion: Array, variance: Array) -> Array:
+        """`noise_by_date`, but of the pairs that end on a date, if any do: no later pair measures that step."""
+        least = np.full((len(self.dates), len(motion)), np.nan, np.float32)
+        for later, each in zip(self.ends[:, 1], (variance + 0 * motion).T, strict=True):
+            least[later] = np.fmin(least[later], each)
+        return np.where(np.isnan(least.T), self.noise_by_date(motion, variance), least.T / 2)
+
     def _mimicked(self, per_metre: Array | None) -> Array:
         return np.zeros(len(self.dates)) if per_metre is None else np.array(per_metre, float)
 

@@ -180,7 +180,7 @@ class Series:
         """Each tile, with its displacement and the noise that its coherence gives each date: (date, row, column) m."""
         for window in windows(self.grid.shape, self._tile):
             found, motion, variance, _ = self._solved(window)
-            noise, shape = np.sqrt(self._network.noise_by_date(motion, variance)), (-1, *extent(window))
+            noise, shape = np.sqrt(self._network.noise_on_arrival(motion, variance)), (-1, *extent(window))
             yield window, found.displacement.T.reshape(shape), noise.T.reshape(shape)
 
     @cached_property

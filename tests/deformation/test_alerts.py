@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 from matplotlib.path import Path as Outline
 
-from geosar_cli.deformation import _departures, find_alerts
+from geosar_cli.deformation import _departures, find_alerts, invert_series
 from geosar_cli.deformation.alerts import Watch
 from geosar_cli.errors import GeosarWarning
 from geosar_cli.formats import write_alerts, write_series, write_unwrapped
 from geosar_cli.geometry import Grid, Place
-from tests.deformation.skies import DAY, Sky
+from geosar_cli.insar import Unwrapped
+from geosar_cli.insar.products import Origin
+from tests.deformation.skies import DAY, SITE, Sky
 
 TOPIC = "Time series"
 SKY = Sky(dates=28)
@@ -173,3 +175,41 @@ def test_false_alarms_keep_their_stated_rate(claim, monkeypatch):
             control=("dates taken as alike and independent", ratio(sky, 3)),
             note="25 runs of 60 days, at 12 a year",
         )
+
+
+def fading(seed, initial, days, dates=28, side=24, looks=20):
+    """Still ground whose speckle fades, as a series of the pairs' own phases and sample coherences."""
+    random, grid, ones = np.random.default_rng(seed), Grid.around(SITE, side * 40, 40), np.ones((side, side), int)
+    kept, (lasting, passing) = np.exp(-1 / days), random.normal(size=(2, dates, side, side, looks, 2)) @ [1, 1j]
+    for k in range(1, dates):
+        lasting[k] = kept * lasting[k - 1] + np.sqrt(1 - kept**2) * lasting[k]
+    images = np.sqrt(initial) * lasting + np.sqrt(1 - initial) * passing
+    images /= np.linalg.norm(images, axis=-1, keepdims=True)
+    times, pairs = Sky(dates=dates).times, []
+    for a, b in [(b - span, b) for b in range(dates) for span in (1, 2, 3) if b >= span]:
+        product, origin = np.sum(images[a] * images[b].conj(), axis=-1), Origin(times[a], times[b], 0.24)
+        pairs.append(Unwrapped(grid, np.angle(product), abs(product), ones, looks, origin=origin))
+    return invert_series(pairs, reference=SITE, radius=150)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::geosar_cli.errors.GeosarWarning")
+def test_false_alarms_on_speckle_that_fades_within_days(claim):
+    runs, rate = 60, 4
+    count = sum(len(find_alerts(fading(100 + seed, 0.8, 4), false_alarms=rate)) for seed in range(runs))
+    claim(
+        "False alarms over their stated rate, on speckle of 20 looks whose coherence of 0.8 fades in four days",
+        count / (rate * runs * 20 / 365.25),
+        least=0.5,
+        most=2,
+        note=f"{runs} runs of 28 days, at {rate} a year, in clear air",
+    )
+
+
+def test_a_long_step_across_a_pair_of_low_coherence_is_no_alarm():
+    sky = Sky(dates=20, side=24, turbulence=0, ramp=(0, 0), noise=1e-4, walk=1e-3)
+    x, noise = sky.errors(0), np.full((20, 24, 24), 1e-3)
+    x[16:, 10, 10] += 0.03
+    assert new(watched(sky, x, noise=noise))
+    noise[16, 10, 10] = 0.02
+    assert not watched(sky, x, noise=noise)
