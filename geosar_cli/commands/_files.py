@@ -15,7 +15,7 @@ import click
 
 from geosar_cli.commands._types import Named
 from geosar_cli.errors import GeosarError
-from geosar_cli.runtime.messages import gathered, warn
+from geosar_cli.runtime.messages import announce, gathered, warn
 from geosar_cli.runtime.stopping import unbroken
 
 # `formats` is imported where it is used, to keep `--help` quick.
@@ -57,8 +57,12 @@ class Inputs:
     def _mission(self, path: Path) -> Any:
         from geosar_cli.mission import Mission
 
-        piped = any(path == staged.path for staged in self._spooled.values())
-        return Mission(path, Path() if piped else None, self._changes)
+        return Mission(path, Path() if path in self.piped else None, self._changes)
+
+    @property
+    def piped(self) -> list[Path]:
+        """Where the pipes are kept."""
+        return [staged.path for staged in self._spooled.values()]
 
     def renamed(self, message: str) -> str:
         for name, staged in self._spooled.items():
@@ -148,6 +152,7 @@ class Output:
         # A mere doubt is left to the writer, which knows the true size.
         with gathered():
             self.write(lambda path, *_: require_room(path, size, shrinks=shrinks), None)
+        announce(size, "writing {}" + ", before compression" * (shrinks > 1))
 
     def write(self, writer: Callable[[Path, Any, str], R], product: Any) -> R:
         """Call `writer(path, product, history)`."""

@@ -7,12 +7,13 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 import click
 
 from geosar_cli.commands._files import Inputs, Output
+from geosar_cli.commands._progress import Bars, Lines
 from geosar_cli.commands._spelling import rejoined
 from geosar_cli.commands._types import Memory
 from geosar_cli.errors import GeosarError, GeosarWarning
@@ -20,6 +21,7 @@ from geosar_cli.runtime.stopping import at_stop, stoppable
 
 Body = Callable[..., str | None]
 
+_LARGE = 2e8  # bytes, from which a terminal is told the size of what is written
 _RESTORE_TERMINAL = b"\r\x1b[2K\x1b[?25h"  # erase the progress bar, and show the cursor that it hid
 
 
@@ -48,12 +50,15 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
     """Make a subcommand of a function that returns its closing line.
 
     `writes` holds the suffixes of the formats that it can write, the one for standard output first; the
-    function then takes an `output`. With `cluster` its tiles can go to Dask.
+    function then takes an `output`. With `cluster` its tiles can go to Dask; a function that takes a `scheduler`
+    joins the cluster itself, when it has work for it.
     """
 
     def decorate(body: Body) -> click.Command:
         @functools.wraps(body)
-        def run(quiet: bool, debug: bool, threads: int | None, memory: int | None, **options: Any) -> None:
+        def run(
+            quiet: bool, progress: bool, debug: bool, threads: int | None, memory: int | None, **options: Any
+        ) -> None:
             from geosar_cli.runtime.capacity import resources
 
             shared = click.get_current_context().find_root().params
@@ -64,9 +69,10 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
             with ExitStack() as stack:
                 stack.enter_context(stoppable("SIGTERM", "SIGHUP"))
                 stack.enter_context(resources(threads=threads, memory=memory))
-                say = stack.enter_context(_messages(name, inputs, quiet, debug))
+                say = stack.enter_context(_messages(name, inputs, quiet, progress, debug))
                 stack.callback(inputs.close)
-                if scheduler := options.pop("scheduler", None):
+                joins = "scheduler" in inspect.signature(body).parameters
+                if scheduler := None if joins else options.pop("scheduler", None):
                     from geosar_cli.runtime import workers
 
                     stack.enter_context(workers.cluster(scheduler))
@@ -74,6 +80,8 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
                     options["output"] = output = Output(options["output"], writes, inputs)
                     stack.callback(output.close)
                 options = {key: inputs.resolve(value) for key, value in options.items()}
+                if scheduler:
+                    _stay_with_pipes(inputs, stack)
                 summary = body(**options)
                 if writes:
                     output.commit()
@@ -99,6 +107,17 @@ def stage(name: str, *, writes: tuple[str, ...] = (), cluster: bool = False) -> 
     return decorate
 
 
+def _stay_with_pipes(inputs: Inputs, stack: ExitStack) -> None:
+    """GEOSAR_SCHEDULER is set for a whole chain, in which some stages may read pipes that no worker can."""
+    from geosar_cli.runtime import workers
+    from geosar_cli.runtime.messages import warn
+
+    source = click.get_current_context().get_parameter_source("scheduler")
+    if source == click.core.ParameterSource.ENVIRONMENT and not all(map(workers.all_see, map(str, inputs.piped))):
+        warn("the Dask workers cannot see what is piped in, so the work is done here")
+        stack.enter_context(workers.here())
+
+
 def _shared_options() -> list[click.Parameter]:
     return [
         click.Option(
@@ -115,15 +134,22 @@ def _shared_options() -> list[click.Parameter]:
             help="Working memory, such as 500M or 8G.  [default: 2G; GEOSAR_MEMORY]",
         ),
         click.Option(["-q", "--quiet"], is_flag=True, help="Say nothing but warnings and errors."),
+        click.Option(
+            ["--progress"],
+            is_flag=True,
+            envvar="GEOSAR_PROGRESS",
+            help="Log the size of the output and the time left, line by line.  [GEOSAR_PROGRESS]",
+        ),
         click.Option(["--debug"], is_flag=True, help="Show a traceback on failure."),
     ]
 
 
 @contextmanager
-def _messages(name: str, inputs: Inputs, quiet: bool, debug: bool) -> Iterator[Callable[[str], None]]:
-    """Turn warnings and failures into single lines on standard error, and show progress on a terminal."""
+def _messages(name: str, inputs: Inputs, quiet: bool, progress: bool, debug: bool) -> Iterator[Callable[[str], None]]:
+    """Turn warnings and failures into single lines on standard error, and show progress on a terminal, or if asked."""
     from geosar_cli.formats.text import printable
-    from geosar_cli.runtime.messages import metered
+    from geosar_cli.runtime.limits import in_bytes
+    from geosar_cli.runtime.messages import heralded, metered
 
     said = set()
 
@@ -135,14 +161,23 @@ def _messages(name: str, inputs: Inputs, quiet: bool, debug: bool) -> Iterator[C
             said.add(str(message))
             say(f"warning: {message}")
 
+    def herald(size: float, words: str) -> None:
+        if (progress or size >= _LARGE) and (message := words.format(in_bytes(size))) not in said:
+            said.add(message)
+            say(message)
+
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("always")
         warnings.showwarning = show
-        if sys.stderr.isatty() and not quiet:
-            stack.enter_context(metered(_progress_bar))
-            stack.callback(at_stop(lambda: os.write(2, _RESTORE_TERMINAL)))
+        meter = Lines(say) if progress else Bars()
+        if (progress or sys.stderr.isatty()) and not quiet:
+            stack.enter_context(metered(meter))
+            stack.enter_context(heralded(herald))
+            if not progress:
+                stack.callback(at_stop(lambda: os.write(2, _RESTORE_TERMINAL)))
         try:
-            yield say
+            with closing(meter):
+                yield say
         except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
             raise
         except Exception as error:
@@ -162,10 +197,3 @@ def _explained(error: Exception, inputs: Inputs) -> str:
 
         return inputs.blamed(shortage())
     return inputs.blamed(f"unexpected {type(error).__name__}: {error}; --debug shows where")
-
-
-def _progress_bar(steps: Any, label: str) -> Any:
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(steps, label, console=Console(stderr=True), transient=True)

@@ -12,7 +12,7 @@ from geosar_cli.commands._types import Input, Looks, Number
 from geosar_cli.errors import GeosarError
 
 
-@stage("backscatter", writes=_options.MAPS)
+@stage("backscatter", writes=_options.MAPS, cluster=True)
 @click.argument("slc", type=Input())
 @click.option("--looks", type=Looks(), default="1", show_default=True, help="Pixels averaged along each axis.")
 @click.option("--remove-noise", is_flag=True, help="Subtract the noise floor; dark pixels may then be negative.")

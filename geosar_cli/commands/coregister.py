@@ -10,7 +10,7 @@ from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input
 
 
-@stage("coregister", writes=_options.IMAGES)
+@stage("coregister", writes=_options.IMAGES, cluster=True)
 @click.argument("reference", type=Input())
 @click.argument("secondary", type=Input())
 @click.option(

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from geosar_cli.orbit import Instant
 
 
-@stage("coverage", writes=(*_options.IMAGES, *_options.PICTURES))
+@stage("coverage", writes=(*_options.IMAGES, *_options.PICTURES), cluster=True)
 @_options.orbit
 @_options.mission()
 @_options.start

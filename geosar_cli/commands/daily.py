@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from geosar_cli.mission import Mission
 
 
-@stage("daily")
+@stage("daily", cluster=True)
 @click.argument("inbox", type=click.Path(file_okay=False, path_type=Path))
 @click.argument("directory", type=click.Path(file_okay=False, path_type=Path))
 @_options.mission()
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     is_flag=True,
     help="Go on without the dates that cannot be made again after a change, and keep a copy of the old series.",
 )
-def daily(inbox: Path, directory: Path, mission: Mission, settle: float, shrink: bool) -> str:
+def daily(inbox: Path, directory: Path, mission: Mission, settle: float, shrink: bool, scheduler: str | None) -> str:
     """Bring a time series and its status page up to date with an inbox of echoes and orbits.
 
     It is made for cron: it may be run at any time, twice at once, or killed. The inbox is only read,
@@ -42,4 +42,4 @@ def daily(inbox: Path, directory: Path, mission: Mission, settle: float, shrink:
     """
     from geosar_cli.unattended.run import bring_up_to_date
 
-    return bring_up_to_date(inbox, directory, mission, settle, shrink)
+    return bring_up_to_date(inbox, directory, mission, settle, shrink, scheduler)

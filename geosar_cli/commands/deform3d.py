@@ -12,7 +12,7 @@ from geosar_cli.commands._types import Input, Number, NumberOrInput
 from geosar_cli.errors import GeosarError
 
 
-@stage("deform3d", writes=_options.MAPS)
+@stage("deform3d", writes=_options.MAPS, cluster=True)
 @click.argument("looks", nargs=-1, required=True, type=Input(), metavar="LOS...|SERIES...")
 @click.option(
     "--north",

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from geosar_cli.geometry import Place
 
 
-@stage("displacement", writes=_options.MAPS)
+@stage("displacement", writes=_options.MAPS, cluster=True)
 @click.argument("unwrapped", type=Input())
 @click.option("--reference", type=Location(height=False), help="A point that stood still.")
 @click.option(

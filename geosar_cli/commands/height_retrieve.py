@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from geosar_cli.mission import Mission
 
 
-@stage("height-retrieve", writes=_options.MAPS)
+@stage("height-retrieve", writes=_options.MAPS, cluster=True)
 @click.argument("unwrapped", type=Input())
 @click.option(
     "--reference",

@@ -26,7 +26,7 @@ _TAKES = {
 }
 
 
-@stage("import", writes=_options.IMAGES)
+@stage("import", writes=_options.IMAGES, cluster=True)
 @click.argument("files", nargs=-1, required=True, type=Input(), metavar="FILE...")
 @click.option("--site", type=Location(height=True), help="Where the origin of Gotcha's x, y, z stands.")
 @click.option("--channel", help="The CPHD channel.  [default: its reference channel]")

@@ -12,7 +12,7 @@ from geosar_cli.commands._types import Input, Looks, Number
 from geosar_cli.errors import GeosarError
 
 
-@stage("interfere", writes=_options.IMAGES)
+@stage("interfere", writes=_options.IMAGES, cluster=True)
 @click.argument("reference", type=Input())
 @click.argument("secondary", type=Input())
 @click.option("--looks", type=Looks(), default="3", show_default=True, help="Pixels averaged along each axis.")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from geosar_cli.mission import Mission
 
 
-@stage("screen-model", writes=_options.IMAGES)
+@stage("screen-model", writes=_options.IMAGES, cluster=True)
 @click.argument("files", nargs=-1, required=True, type=Input(), metavar="PRODUCT...")
 @click.option("--ionex", multiple=True, type=Input(), help="Maps of the ionosphere, or their directory. Repeatable.")
 @click.option(

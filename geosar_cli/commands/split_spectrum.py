@@ -10,7 +10,7 @@ from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input
 
 
-@stage("split-spectrum", writes=_options.IMAGES)
+@stage("split-spectrum", writes=_options.IMAGES, cluster=True)
 @click.argument("reference", type=Input())
 @click.argument("secondary", type=Input())
 @click.argument("unwrapped", type=Input())

@@ -10,7 +10,7 @@ from geosar_cli.commands._frame import stage
 from geosar_cli.commands._types import Input, Number
 
 
-@stage("synthesize", writes=_options.IMAGES)
+@stage("synthesize", writes=_options.IMAGES, cluster=True)
 @click.argument("slcs", nargs=-1, required=True, type=Input(), metavar="SLC...")
 @_options.window
 @click.option(

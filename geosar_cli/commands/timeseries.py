@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from geosar_cli.orbit import Instant
 
 
-@stage("timeseries", writes=(".nc", ".tif"))
+@stage("timeseries", writes=(".nc", ".tif"), cluster=True)
 @click.argument("files", nargs=-1, required=True, type=Input(), metavar="UNWRAPPED...|LINKED")
 @click.option("--update", type=Input(), metavar="SERIES", help="Add to this series; -o may name the same file.")
 @click.option("--replace", is_flag=True, help="With --update: these pairs replace the series' own of the same dates.")

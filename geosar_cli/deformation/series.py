@@ -37,6 +37,7 @@ from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.time import YEAR, Instant
+from geosar_cli.runtime import workers
 from geosar_cli.runtime.labelled import described
 from geosar_cli.runtime.tiles import Array, Lazy, Shape, Sliceable, Window, extent, mapped, square_tile, tiled, windows
 
@@ -233,13 +234,17 @@ class Series:
     @cached_property
     def _shares(self) -> Array:
         """(3, pair) of each link's pixels: wrong, ambiguous, and ambiguous although it is coherent there."""
-        counts = np.zeros((4, len(self.links)))
-        for window in windows(self.grid.shape, self._tile) if self._network.has_loops else ():
+
+        def count(window: Window) -> Array:
             motion, variance, closure = self._repaired(window)
             unsure = closure.verdict == AMBIGUOUS
             coherent = variance < (_COHERENT * self.wavelength / 2) ** 2
             measured = np.isfinite(motion) | (closure.verdict != SOUND)
-            counts += [each.sum(axis=0) for each in (closure.verdict == WRONG, unsure, unsure & coherent, measured)]
+            kinds = closure.verdict == WRONG, unsure, unsure & coherent, measured
+            return np.array([each.sum(axis=0) for each in kinds])
+
+        parts = windows(self.grid.shape, self._tile) if self._network.has_loops else []
+        counts = sum(workers.each(count, parts), np.zeros((4, len(self.links))))
         return counts[:3] / np.maximum(counts[3], 1)
 
     def _sampled(self, pixels: Array) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ MOST_OPEN = 96  # each also holds about a megabyte; the usual limit is 1,024, an
 @dataclass(eq=False)
 class _Slot:
     lock: Any
-    inode: int | None
+    identity: tuple[int, ...] | None
     dataset: Any = None
 
     def close(self) -> None:
@@ -41,7 +41,7 @@ class Handle:
 
     def __init__(self, path: Path, opener: Callable[[], Any], lock: Any = None) -> None:
         self._path, self._opener, self._identity = path, opener, _identity(path)
-        self._slot = _Slot(lock or threading.RLock(), self._identity[0] if self._identity else None)
+        self._slot = _Slot(lock or threading.RLock(), self._identity)
         weakref.finalize(self, self._slot.close)
 
     @contextmanager
@@ -59,12 +59,14 @@ class Handle:
             yield slot.dataset
 
 
-def close_readers(path: Path) -> None:
+def close_readers(path: Path, *, unless_current: bool = False) -> None:
     """HDF5 will not write to a file that this process has open, under whatever name."""
+    now = _identity(path)
     with _guard:
-        slots = [slot for slot in _open if slot.inode == path.stat().st_ino]
+        slots = [slot for slot in _open if slot.identity and now and slot.identity[0] == now[0]]
     for slot in slots:
-        slot.close()
+        if not (unless_current and slot.identity == now):
+            slot.close()
 
 
 def _make_room() -> None:

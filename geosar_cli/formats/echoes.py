@@ -7,14 +7,15 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
 from geosar_cli.formats._beams import beam_from, beam_parts
+from geosar_cli.formats._shared import fill_shared, shared
 from geosar_cli.formats._tracks import track_from, track_variables
 from geosar_cli.formats.room import require_room
 from geosar_cli.geometry.earth import norm
 from geosar_cli.geometry.radar_data import RADAR_FACTS, Echoes
 from geosar_cli.runtime import limits
 from geosar_cli.runtime.capacity import require_memory
-from geosar_cli.runtime.messages import blame, progress, warn
-from geosar_cli.runtime.tiles import compute_all, windows
+from geosar_cli.runtime.messages import announce, blame, preparing, progress, warn
+from geosar_cli.runtime.tiles import borrow, for_workers, windows
 
 
 def write_echoes(path: Path, echoes: Echoes, history: str = "") -> None:
@@ -35,16 +36,30 @@ def write_echoes(path: Path, echoes: Echoes, history: str = "") -> None:
     if echoes.aperture:
         attributes["aperture"] = echoes.aperture
     pulses, samples = echoes.samples.shape
-    require_room(path, 8 * pulses * samples + sum(each.values.nbytes for each in variables.values()))
-    with netcdf.Writer(path, attributes) as writer:
+    require_room(path, size := 8 * pulses * samples + sum(each.values.nbytes for each in variables.values()))
+    announce(size)
+    with preparing("echoes"):
+        tile = getattr(echoes.samples, "tile", None) or (max(1, 2**22 // samples), samples)
+    parts = windows((pulses, samples), tile)
+
+    def begin(writer: netcdf.Writer) -> None:
         for name, variable in variables.items():
             writer.add(name, variable)
         writer.reserve(
             "echo", {"pulse": pulses, "sample": samples}, np.complex64, {"long_name": "complex baseband echo"}
         )
-        parts = windows((pulses, samples), getattr(echoes.samples, "tile", None) or (max(1, 2**22 // samples), samples))
-        for window, (block,) in zip(progress(parts, "echoes"), compute_all([echoes.samples], parts), strict=True):
-            writer.put("echo", window, block)
+
+    if for_workers([echoes.samples]):
+        with shared(path) as file:
+            with netcdf.Writer(file, attributes) as writer:
+                begin(writer)
+                writer.allot("echo")
+            list(fill_shared(file, {("echo",): echoes.samples}, parts, "echoes", len))
+        return
+    with netcdf.Writer(path, attributes) as writer:
+        begin(writer)
+        for window in progress(parts, "echoes"):
+            writer.put("echo", window, borrow(echoes.samples, window))
 
 
 def read_echoes(path: Path) -> Echoes:

@@ -1,5 +1,6 @@
 """Rasters through GDAL, opened for lazy reading from any thread or process."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import rasterio
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import ColorInterp, MaskFlags, Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterBlockError, RasterioError
 from rasterio.windows import Window as Bounds
 
@@ -24,6 +25,7 @@ from geosar_cli.geometry.grid import Grid
 from geosar_cli.runtime.capacity import memory_budget, spans, thread_count
 from geosar_cli.runtime.tiles import Array, Lazy, Window, extent
 
+_THUMBNAIL = 512  # pixels on the longer side of the last overview, at most
 _MANY_BANDS = 64  # from so many, a read costs more for their number than for a small window
 
 
@@ -146,8 +148,11 @@ def _bands_at_once(shape: tuple[int, ...]) -> int:
 
 
 @contextmanager
-def create(path: Path, grid: Grid, count: int, dtype: Any) -> Iterator[Any]:
-    """A tiled, compressed GeoTIFF, checked after closing because GDAL lets a full disk pass in silence."""
+def create(path: Path, grid: Grid, count: int, dtype: Any, overviews: str | None = None) -> Iterator[Any]:
+    """A tiled, compressed GeoTIFF, checked after closing because GDAL lets a full disk pass in silence.
+
+    `overviews` names GDAL's resampling, if it is to have any.
+    """
     place = {"crs": grid.crs, "transform": grid.transform} if grid.crs else {}
     real = np.dtype(dtype).kind == "f"
     with environment(), without_georeferencing_warning(), replacing(Path(path).absolute()) as target:
@@ -170,12 +175,27 @@ def create(path: Path, grid: Grid, count: int, dtype: Any) -> Iterator[Any]:
         ) as dataset:
             yield dataset
         require_whole(target)
+        if overviews:
+            _add_overviews(target, overviews)
 
 
-def require_whole(path: Path) -> None:
+def _add_overviews(path: Path, resampling: str) -> None:
+    """Each half as fine as the last, down to a thumbnail. GDAL makes them from one row of blocks at a time."""
+    with rasterio.open(path, "r+") as dataset:
+        factors = [2**k for k in range(1, math.ceil(math.log2(max(dataset.shape) / _THUMBNAIL)) + 1)]
+        try:
+            with rasterio.Env(GDAL_TIFF_OVR_BLOCKSIZE=256, ZLEVEL_OVERVIEW=1):
+                dataset.build_overviews(factors, Resampling[resampling])
+        except RasterioError:
+            raise OSError("its overviews cannot be made; is the disk full?") from None
+    for level in range(len(factors)):
+        require_whole(path, overview_level=level)
+
+
+def require_whole(path: Path, **level: int) -> None:
     """Decompress every tile: after a failed write the directory can look sound and point at rubbish."""
     try:
-        with rasterio.open(Path(path).absolute()) as dataset:
+        with rasterio.open(Path(path).absolute(), **level) as dataset:
             for band in dataset.indexes:
                 for (row, column), _ in dataset.block_windows(band):
                     dataset.block_size(band, row, column)

@@ -20,6 +20,7 @@ from geosar_cli.formats.maps import Map, fill_netcdf, read_map, stored_size, til
 from geosar_cli.formats.room import require_room
 from geosar_cli.runtime.labelled import Band, described, split_layer
 from geosar_cli.runtime.tiles import Sliceable, windows
+from geosar_cli.runtime.workers import here
 
 _ROWS = 2**22  # values that are read at once
 
@@ -28,7 +29,8 @@ def extend_map(path: Path, product: Map, axes: Collection[str], history: str = "
     """Write the bands and variables that `product` has into the file, which is begun if it is not there."""
     require_room(path, stored_size(product))
     attributes = product.attributes | netcdf.identity(product.product, history, product.variables)
-    with netcdf.Writer(path, attributes, growing=axes) as writer:
+    # The layers may be read from this very file, which no other process can while it is written.
+    with here(), netcdf.Writer(path, attributes, growing=axes) as writer:
         fill_netcdf(writer, product, tiles_of(product))
 
 

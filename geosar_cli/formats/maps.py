@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,9 @@ from pyproj.exceptions import CRSError
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import netcdf
+from geosar_cli.formats._shared import fill_shared, shared
+from geosar_cli.formats._tally import Tally as Tally
+from geosar_cli.formats._tally import tally_of
 from geosar_cli.formats.archives import locate
 from geosar_cli.formats.netcdf import identity, require_product
 from geosar_cli.formats.room import BEST_COMPRESSION, require_room
@@ -21,12 +23,13 @@ from geosar_cli.formats.signatures import binary_kind
 from geosar_cli.geometry.datasets import coordinates_of
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.runtime.labelled import Band, Variable, split_layer
-from geosar_cli.runtime.messages import blame, progress
-from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, compute_all, mapped, windows_of
+from geosar_cli.runtime.messages import announce, blame, progress
+from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, compute_all, for_workers, mapped, windows_of
 
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 
 _VARIABLES_TAG = "geosar_variables"
+_OVERVIEWS_FROM = 4096  # pixels on the longer side; a viewer reads a smaller GeoTIFF whole in a moment
 
 
 @dataclass(frozen=True)
@@ -77,36 +80,6 @@ class Map:
         return netcdf.number_of(self.attributes, name, self.path, default)
 
 
-@dataclass
-class Tally:
-    """Of the finite values of a band, or of the magnitudes of a complex one."""
-
-    pixels: int = 0
-    count: int = 0
-    total: float = 0.0
-    lowest: float = np.inf
-    highest: float = -np.inf
-
-    def add(self, values: Array) -> None:
-        values = abs(values) if values.dtype.kind == "c" else values
-        self.pixels += values.size
-        total = values.sum(dtype=float)
-        if not np.isfinite(total):
-            values = values[np.isfinite(values)]
-            total = values.sum(dtype=float)
-        if values.size:
-            self.count, self.total = self.count + values.size, self.total + total
-            self.lowest, self.highest = min(self.lowest, values.min()), max(self.highest, values.max())
-
-    @property
-    def mean(self) -> float:
-        return self.total / self.count if self.count else np.nan
-
-    @property
-    def share(self) -> float:
-        return self.count / self.pixels
-
-
 def write_map(path: Path, product: Map, history: str = "", inner: bool = False) -> dict[str, Tally]:
     """Write tile by tile, in the format that the suffix names, and tally each band on the way.
 
@@ -125,9 +98,18 @@ def write_map(path: Path, product: Map, history: str = "", inner: bool = False) 
     geotiff = Path(path).suffix.lower() in GEOTIFF_SUFFIXES
     if not geotiff and (product.grid.transform.b or product.grid.transform.d):
         raise GeosarError("a rotated grid cannot be kept in NetCDF, whose x and y are axes; write a GeoTIFF", path)
-    write = _write_geotiff if geotiff else partial(_write_netcdf, group=product.product * inner)
-    require_room(path, stored_size(product), shrinks=BEST_COMPRESSION if geotiff else 1)
-    write(path, replace(product, attributes=attributes), tiles())
+    product, size = replace(product, attributes=attributes), stored_size(product)
+    if geotiff:
+        size += size // 3 * (max(product.grid.shape) >= _OVERVIEWS_FROM)
+    require_room(path, size, shrinks=BEST_COMPRESSION if geotiff else 1)
+    announce(size, "writing {}" + ", before compression" * geotiff)
+    if geotiff:
+        _write_geotiff(path, product, tiles())
+    elif not inner and for_workers([band.values for band in product.bands.values()]):
+        _write_together(path, product, list(tallies.values()))
+    else:
+        with netcdf.Writer(path, attributes, product.product * inner) as writer:
+            fill_netcdf(writer, product, tiles())
     return tallies
 
 
@@ -174,9 +156,18 @@ def _narrowed(found: Map, band: str) -> Map:
     return replace(found, product="", bands={name: found.bands[name]})
 
 
-def _write_netcdf(path: Path, product: Map, tiles: Iterator[tuple[str, Window, Array]], group: str) -> None:
-    with netcdf.Writer(path, product.attributes, group) as writer:
-        fill_netcdf(writer, product, tiles)
+def _write_together(path: Path, product: Map, tallies: list[Tally]) -> None:
+    """As NetCDF, each tile by the Dask worker that computes it."""
+    layers = {tuple(split_layer(name)): band.values for name, band in product.bands.items()}
+    parts = windows_of(next(iter(layers.values())))
+    with shared(path) as file:
+        with netcdf.Writer(file, product.attributes) as writer:
+            fill_netcdf(writer, product, iter(()))
+            for stem in dict.fromkeys(stem for stem, *_ in layers):
+                writer.allot(stem)
+        for found in fill_shared(file, layers, parts, product.product or "raster", tally_of):
+            for tally, part in zip(tallies, found, strict=True):
+                tally.join(part)
 
 
 def fill_netcdf(writer: netcdf.Writer, product: Map, tiles: Iterator[tuple[str, Window, Array]]) -> None:
@@ -246,7 +237,8 @@ def _write_geotiff(path: Path, product: Map, tiles: Iterator[tuple[str, Window, 
     kinds = {band.values.dtype.kind for band in product.bands.values()}
     dtype = np.complex64 if "c" in kinds else np.float32
     indexes = {name: index for index, name in enumerate(product.bands, 1)}
-    with geotiff.create(path, product.grid, len(indexes), dtype) as dataset:
+    overviews = resampling_of(product) if max(product.grid.shape) >= _OVERVIEWS_FROM else None
+    with geotiff.create(path, product.grid, len(indexes), dtype, overviews) as dataset:
         dataset.update_tags(**{key: _tag(value) for key, value in product.attributes.items()})
         if product.variables:
             variables = {
@@ -260,6 +252,15 @@ def _write_geotiff(path: Path, product: Map, tiles: Iterator[tuple[str, Window, 
             dataset.update_tags(indexes[name], long_name=band.long_name, geosar_kind=band.values.dtype.kind)
         for name, window, values in tiles:
             dataset.write(values.astype(dtype, copy=False), indexes[name], window=geotiff.Bounds.from_slices(*window))
+
+
+def resampling_of(product: Map) -> str:
+    """For a GeoTIFF's overviews. A mean of complex values, angles or labels is none of them, so those are picked."""
+    smooth = all(
+        band.values.dtype.kind == "f" and "phase" not in name and band.units not in ("rad", "degree")
+        for name, band in product.bands.items()
+    )
+    return "average" if smooth else "nearest"
 
 
 def _tag(value: Any) -> str:

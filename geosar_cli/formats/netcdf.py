@@ -83,7 +83,7 @@ class Reader:
         self.product = require_product(self.attributes, product, self.path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reader, (self._address, self._group)
+        return _reopened, (self._address, self._group)
 
     def number(self, name: str, default: float | None = None) -> float:
         return number_of(self.attributes, name, self.path, default)
@@ -146,6 +146,12 @@ class Reader:
             raise GeosarError(f"is truncated or damaged ({cause}); make or copy it again", self.path) from None
 
 
+def _reopened(address: Path, group: str | None) -> Reader:
+    """On a worker, which may still have the file open as it was before it grew; HDF5 would go on believing that."""
+    close_readers(locate(address).file, unless_current=True)
+    return Reader(address, group)
+
+
 def number_of(attributes: Mapping[str, Any], name: str, path: Path, default: float | None = None) -> float:
     try:
         value = float(attributes.get(name, default))
@@ -166,6 +172,7 @@ class Writer:
         self, path: Path, attributes: Mapping[str, Any], group: str = "", *, growing: Collection[str] = ()
     ) -> None:
         self._growing, file = growing, Path(path).absolute()
+        self._dtypes: dict[str, Any] = {}
         with ExitStack() as stack, self._writing():
             if in_place := bool(group or (growing and file.exists())):
                 close_readers(file)
@@ -205,8 +212,17 @@ class Writer:
                     self._dataset.createDimension(dimension, None if dimension in self._growing else size)
             if not (self._growing and name in self._dataset.variables):
                 chunks = _chunks(dimensions, self._growing)
+                if np.dtype(dtype).kind == "c":
+                    fill = False  # `set_fill_off` does not reach a compound, which would first be written as zeros
                 self._dataset.createVariable(name, dtype, tuple(dimensions), fill_value=fill, chunksizes=chunks)
             self._dataset.variables[name].setncatts(attributes)
+            self._dtypes[name] = dtype
+
+    def allot(self, name: str) -> None:
+        """Give a reserved variable its place in the file now, for others to fill."""
+        with self._writing():
+            variable = self._dataset.variables[name]
+            variable[(-1,) * variable.ndim] = np.zeros((), self._dtypes[name])
 
     def put(self, name: str, where: Any, values: Array) -> None:
         with self._writing():

@@ -21,10 +21,11 @@ from geosar_cli.imaging._pieces import HALO, Piece
 from geosar_cli.insar.band import spectrum_of
 from geosar_cli.insar.smoothing import FWHM_IN_SIGMAS, block_sum, blur, unit_phasors
 from geosar_cli.runtime import fft
-from geosar_cli.runtime.capacity import parallel
+from geosar_cli.runtime.capacity import thread_count
 from geosar_cli.runtime.jit import kernel
 from geosar_cli.runtime.messages import progress
 from geosar_cli.runtime.tiles import Array, Window, windows
+from geosar_cli.runtime.workers import each
 
 # These are empirical.
 LEAST_OVERLAP = 0.005  # of a spectrum, to link two passes; the default window then holds about 100 looks at best
@@ -53,13 +54,15 @@ class Alignment:
             for pair in combinations(range(len(images)), 2)
         }
 
-        def measure(window: Window) -> None:
-            cells = tuple(slice(part.start // _CELL, part.stop // _CELL) for part in window)
-            for pair, product in _overlap_products(images, window).items():
-                sums[pair][cells] = block_sum(product, (_CELL, _CELL))
+        def measure(window: Window) -> dict[tuple[int, int], Array]:
+            products = _overlap_products(images, window)
+            return {pair: block_sum(product, (_CELL, _CELL)) for pair, product in products.items()}
 
-        for rows in progress(windows(shape, (block, shape[1])), "aligning"):
-            parallel(measure, [(rows[0], columns) for _, columns in windows((1, shape[1]), (1, block))])
+        blocks = windows(shape, (block, block))
+        for window, found in zip(progress(blocks, "aligning"), each(measure, blocks, 4 * thread_count()), strict=True):
+            cells = tuple(slice(part.start // _CELL, part.stop // _CELL) for part in window)
+            for pair, values in found.items():
+                sums[pair][cells] = values
         down, across = (
             (smooth / step if smooth else _DEFAULT_WIDTH) / FWHM_IN_SIGMAS / _CELL for step in grid.spacing()
         )

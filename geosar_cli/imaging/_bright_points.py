@@ -10,8 +10,9 @@ from geosar_cli.geometry.raster import Raster, drape
 from geosar_cli.imaging._correction import Correction
 from geosar_cli.imaging.points import tile_for
 from geosar_cli.imaging.profiles import Profiles
+from geosar_cli.runtime import workers
 from geosar_cli.runtime.messages import progress
-from geosar_cli.runtime.tiles import Array, windows
+from geosar_cli.runtime.tiles import Array, Window, windows
 
 # All three are empirical.
 POINTS_PER_BLOCK = 24  # and twice as many for the scene; more average the clutter, but each is read from every pulse
@@ -45,15 +46,18 @@ def survey_image(echoes: Echoes, profiles: Profiles, surface: Raster, correction
     """Focus the surface with a correction, a tile at a time, and keep only the survey."""
     grid, count = surface.grid, correction.chosen.size
     survey = Survey(np.zeros((2, count)))
-    for window in progress(windows(grid.shape, tile_for(grid.shape, "fast")), "autofocus"):
+
+    def look(window: Window) -> tuple[list[Array], list[Array]]:
         points, blocks = drape(grid, window, surface.values[window]), correction.blocks(window)
         power = np.nan_to_num(abs(correction.focus(echoes, profiles, points, window, "fast"))).astype(float) ** 2
-        survey.sums += [np.bincount(blocks.ravel(), values.ravel(), count) for values in (power, power**2)]
         rows, columns = _peaks(power)
-        points, power, block = (
-            np.concatenate([old, new[rows, columns]])
-            for old, new in ((survey.points, points), (survey.power, power), (survey.block, blocks))
-        )
+        sums = [np.bincount(blocks.ravel(), values.ravel(), count) for values in (power, power**2)]
+        return sums, [values[rows, columns] for values in (points, power, blocks)]
+
+    tiles = windows(grid.shape, tile_for(grid.shape, "fast"))
+    for _, (sums, peaks) in zip(progress(tiles, "autofocus"), workers.each(look, tiles), strict=True):
+        survey.sums += sums
+        points, power, block = map(np.concatenate, zip((survey.points, survey.power, survey.block), peaks, strict=True))
         order = np.argsort(-power, kind="stable")
         kept = np.sort(
             np.concatenate(

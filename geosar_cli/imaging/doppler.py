@@ -13,7 +13,7 @@ echoes to the spectrum, whose bins wrap around at the PRF as a real radar's do.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,10 +24,8 @@ from geosar_cli.geometry.paths import all_paths, columns_of
 from geosar_cli.imaging.profiles import Sampling, smooth_step
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.capacity import memory_budget, thread_count
-from geosar_cli.runtime.messages import progress
 from geosar_cli.runtime.spill import Spill
 from geosar_cli.runtime.tiles import Array
-from geosar_cli.runtime.workers import each
 
 _PADDING = 0.03  # of the recording, at each end
 _LOBE = 2.6  # cycles in the padding, to which the spectrum of W reaches
@@ -172,14 +170,10 @@ class Spectrum:
         spill = Spill.of((slow.length, columns.stop - columns.start), width, beside)
         return cls(slow, columns.start, spill) if spill else None
 
-    def transform(self, forward: bool) -> None:
-        spill, rows = self.spill, slice(0, self.slow.length)
-
-        def work(columns: slice) -> None:
-            spill.write(rows, columns, (fft.forward if forward else fft.inverse)(spill.read(rows, columns), 0))
-
-        for _ in zip(progress(spill.stripes, "Doppler"), each(work, spill.stripes, thread_count()), strict=True):
-            pass
+    def transform(self, forward: bool, parked: Sequence[tuple[Band, Spill]] = ()) -> None:
+        """Along the pulses, after adding the bands that Dask workers have `parked`."""
+        addends = [(part, *piece) for band, part in parked for piece in self._pieces(band)]
+        self.spill.transform(lambda values: (fft.forward if forward else fft.inverse)(values, 0), "Doppler", addends)
 
     def read(self, band: Band) -> Array:
         """The band's bins (bin, sample), with zeros beyond the columns that are held."""

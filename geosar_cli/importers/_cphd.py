@@ -63,9 +63,11 @@ def read_cphd(path: Path, channel: str | None = None, *, phase_sign: int | None 
         gain = column("AmpSF") if "AmpSF" in vectors.dtype.names else np.ones(len(kept))
         conjugate = (phase_sign or _declared_sign(xml, path)) > 0
 
+        source = Path(path).absolute()  # a Dask worker has a directory of its own
+
         def fetch(window: Window) -> Array:
             rows = kept[window[0]]
-            with Path(path).open("rb") as stream:
+            with source.open("rb") as stream:
                 raw = cphd.Reader(stream).read_signal(channel, start_vector=int(rows[0]), stop_vector=int(rows[-1]) + 1)
             raw = raw[rows - rows[0], window[1]]
             values = (raw["real"] + 1j * raw["imag"] if raw.dtype.names else raw) * gain[window[0], None]

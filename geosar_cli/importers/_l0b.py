@@ -111,11 +111,13 @@ def _samples(dataset: h5py.Dataset, lines: Array, path: Path) -> tuple[Lazy, int
         good = nisar.is_valid(runs[:, some], slice(first, last)) & np.isfinite(values)
         bias = np.complex64(values[good].mean(dtype=complex) if good.any() else 0)
 
+    source = Path(path).absolute()  # a Dask worker has a directory of its own
+
     def fetch(window: Window) -> Array:
         wanted, columns = lines[window[0]], slice(first + window[1].start, first + window[1].stop)
         block = np.zeros((len(wanted), columns.stop - columns.start), np.complex64)
         if (rows := wanted[wanted >= 0]).size:
-            with nisar.opened(path) as file:
+            with nisar.opened(source) as file:
                 values = nisar.complex_samples(file[name][rows[0] : rows[-1] + 1, columns][rows - rows[0]], table)
             block[wanted >= 0] = np.where(nisar.is_valid(runs[:, rows], columns), values - bias, 0) * gains[rows, None]
         return block

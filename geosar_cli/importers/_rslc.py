@@ -72,8 +72,10 @@ def _values(dataset: h5py.Dataset, path: Path) -> Lazy:
         warn(f"{path} marks none of its samples as valid; all are taken to be")
         runs[...] = 0, dataset.shape[1]
 
+    source = Path(path).absolute()  # a Dask worker has a directory of its own
+
     def fetch(window: Window) -> Array:
-        with nisar.opened(path) as file:
+        with nisar.opened(source) as file:
             values = nisar.complex_samples(file[name][window])
         values[~(nisar.is_valid(runs[:, window[0]], window[1]) & np.isfinite(values))] = complex(np.nan, np.nan)
         return values

@@ -31,6 +31,7 @@ from geosar_cli.insar.datum import component_sizes, trusted_phase
 from geosar_cli.insar.interfere import SAME_GRID, require_partners
 from geosar_cli.insar.products import Screen, Unwrapped
 from geosar_cli.insar.smoothing import FWHM_IN_SIGMAS, block_sum
+from geosar_cli.runtime import workers
 from geosar_cli.runtime.messages import progress
 from geosar_cli.runtime.ranges import require_within
 from geosar_cli.runtime.tiles import Array, Lazy, Shape, Window, central, inside, padded, widened, windows
@@ -111,7 +112,8 @@ def _measure(reference: Slc, secondary: Slc, unwrapped: Unwrapped, looks: Shape,
     shape = [math.ceil(size / each) for size, each in zip(unwrapped.grid.shape, cell, strict=True)]
     side = [cell[k] * looks[k] for k in range(2)]
     low, high, sums = np.zeros(shape, complex), np.zeros(shape, complex), np.zeros((3, *shape))
-    for cells in progress(windows(tuple(shape), (max(1, 1024 // side[0]), max(1, 1024 // side[1]))), "sub-bands"):
+
+    def summed(cells: Window) -> list[Array]:
         pixels, samples = (_scaled(cells, factor) for factor in (cell, (side[0], side[1])))
         phase = padded(
             Lazy(unwrapped.grid.shape, float, lambda window: trusted_phase(unwrapped, window, component)), pixels
@@ -123,15 +125,20 @@ def _measure(reference: Slc, secondary: Slc, unwrapped: Unwrapped, looks: Shape,
             for sign, image in ((-1, reference), (1, secondary))
             if image.path_shift is not None
         )
-        for total, ours, theirs in zip((low, high), first, second, strict=True):
-            total[cells] = block_sum(
-                np.where(valid, block_sum(ours * theirs.conj(), looks) * np.exp(-1j * np.nan_to_num(phase)), 0), cell
-            )
+        bands = [
+            block_sum(ours * theirs.conj(), looks) * np.exp(-1j * np.nan_to_num(phase))
+            for ours, theirs in zip(first, second, strict=True)
+        ]
         # What coregistration took out of the envelope's delay is put back: `known` is that part of φ_group, less φ.
         known = 2 * np.pi * shift / aperture.wavelength - phase
         quality = np.minimum(padded(unwrapped.coherence, pixels), _MOST_COHERENCE) ** 2
-        for total, values in zip(sums, (valid, known, quality / (1 - quality)), strict=True):
-            total[cells] = block_sum(np.where(valid, values, 0.0), cell)
+        terms = (*bands, valid, known, quality / (1 - quality))
+        return [block_sum(np.where(valid, values, 0.0), cell) for values in terms]
+
+    parts = windows(tuple(shape), (max(1, 1024 // side[0]), max(1, 1024 // side[1])))
+    for cells, found in zip(progress(parts, "sub-bands"), workers.each(summed, parts), strict=True):
+        low[cells], high[cells], *rest = found
+        sums[:, cells[0], cells[1]] = rest
 
     # Δf, between the sub-bands' centres of power.
     offsets = np.linspace(_SUB_BAND_EDGE, 1 / 2, 101)

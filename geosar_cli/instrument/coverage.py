@@ -27,6 +27,7 @@ from geosar_cli.orbit.time import DAY, SIDEREAL_DAY, Instant
 from geosar_cli.runtime.capacity import parallel, require_memory, spans
 from geosar_cli.runtime.messages import progress, warn
 from geosar_cli.runtime.tiles import Array
+from geosar_cli.runtime.workers import each
 
 _STEP = 300.0  # s, by default, for an orbit of a day; a shorter orbit gets as many moments in a revolution
 _COARSE = 5  # times the default step, past which a low orbit's passes fall between the moments
@@ -157,14 +158,22 @@ def _judged(grid: Grid, states: State, radar: Radar, criteria: Criteria, views: 
     figures = np.empty((len(LAYERS), *grid.shape), np.float32)
     x, y = grid.x, grid.y
 
-    def fill(window: tuple[int, slice]) -> None:
-        row, columns = window
-        places = to_cartesian(y[row], x[columns])
-        figures[:, row, columns] = judge(places, local_axes(places))
-
     parts = spans(len(x), max(_PAIRS_A_CALL // len(states.position), 1))
-    for rows in progress(spans(len(y), 10), "coverage"):
-        parallel(fill, [(row, columns) for row in range(rows.start, rows.stop) for columns in parts])
+
+    def strip(rows: slice) -> Array:
+        found = np.empty((len(LAYERS), rows.stop - rows.start, len(x)), np.float32)
+
+        def fill(window: tuple[int, slice]) -> None:
+            row, columns = window
+            places = to_cartesian(y[rows.start + row], x[columns])
+            found[:, row, columns] = judge(places, local_axes(places))
+
+        parallel(fill, [(row, columns) for row in range(found.shape[1]) for columns in parts])
+        return found
+
+    strips = spans(len(y), 10)
+    for rows, found in zip(progress(strips, "coverage"), each(strip, strips), strict=True):
+        figures[:, rows] = found
     return figures
 
 

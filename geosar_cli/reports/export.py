@@ -9,7 +9,7 @@ import rasterio.shutil
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.formats import geotiff, netcdf
-from geosar_cli.formats.maps import Map, read_map, stored_size, write_map
+from geosar_cli.formats.maps import Map, read_map, resampling_of, stored_size, write_map
 from geosar_cli.formats.room import BEST_COMPRESSION, require_room
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.importers.kinds import kind_of
@@ -61,10 +61,8 @@ def write_cloud_optimised(path: Path, product: Map, history: str = "") -> None:
     require_room(path, (2 + 1 / 3) * stored_size(product), shrinks=BEST_COMPRESSION)
     plain = path.with_name("plain.tif")
     write_map(plain, product, history)
-    # Averaging suits only real, continuous values.
-    smooth = all(band.values.dtype.kind == "f" and "phase" not in name for name, band in product.bands.items())
     with geotiff.environment(), geotiff.without_georeferencing_warning():
-        options = {"compress": "deflate", "bigtiff": "if_safer", "resampling": "average" if smooth else "nearest"}
+        options = {"compress": "deflate", "bigtiff": "if_safer", "resampling": resampling_of(product)}
         rasterio.shutil.copy(plain, path, driver="COG", **options)
         geotiff.require_whole(path)
     plain.unlink()

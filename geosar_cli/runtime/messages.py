@@ -14,6 +14,7 @@ Meter = Callable[[Sequence[Any], str], Iterable[Any]]
 
 _doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 _meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
+_herald: ContextVar[Callable[[float, str], None] | None] = ContextVar("herald", default=None)
 
 
 def warn(message: str) -> None:
@@ -52,9 +53,32 @@ def progress(steps: Sequence[T], label: str) -> Iterable[T]:
 
 
 @contextmanager
+def preparing(label: str) -> Iterator[None]:
+    """The steps inside are not all: those of `label` follow them."""
+    meter = _meter.get()
+    for _ in meter([None], label) if meter else [None]:
+        yield
+
+
+@contextmanager
 def metered(meter: Meter) -> Iterator[None]:
     token = _meter.set(meter)
     try:
         yield
     finally:
         _meter.reset(token)
+
+
+def announce(size: float, words: str = "writing {}") -> None:
+    """Tell whoever listens that so many bytes are about to be written; they go in the braces of `words`."""
+    if herald := _herald.get():
+        herald(size, words)
+
+
+@contextmanager
+def heralded(herald: Callable[[float, str], None]) -> Iterator[None]:
+    token = _herald.set(herald)
+    try:
+        yield
+    finally:
+        _herald.reset(token)

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
@@ -14,14 +14,15 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from geosar_cli.runtime.capacity import spans
+from geosar_cli.runtime.capacity import spans, thread_count
 from geosar_cli.runtime.limits import in_bytes
-from geosar_cli.runtime.messages import warn
+from geosar_cli.runtime.messages import announce, progress, warn
 from geosar_cli.runtime.stopping import at_stop, unbroken
-from geosar_cli.runtime.tiles import Array, Shape
-from geosar_cli.runtime.workers import all_see
+from geosar_cli.runtime.tiles import Array, Shape, Window, extent, inside, overlap, whole
+from geosar_cli.runtime.workers import all_see, each, on_cluster
 
 T = TypeVar("T")
+Addend = tuple["Spill", Window, Window]  # what is parked, the window to which it is added, and its own
 
 _directory: ContextVar[Path | None] = ContextVar("spill", default=None)
 
@@ -49,7 +50,8 @@ class Spill:
     @classmethod
     def of(cls, shape: Shape, width: int, beside: float) -> "Spill | None":
         """None, with a warning, if it cannot be had and leave room for so many bytes `beside` it."""
-        size, directory = 8 * _padded(shape[0]) * width * len(spans(shape[1], width)), _directory.get()
+        size, directory = _bytes_of(shape, width), _directory.get()
+        beside = max(beside, size * on_cluster())  # see `transform`
         try:
             with unbroken():
                 descriptor, name = tempfile.mkstemp(".spill", "geosar-", directory)
@@ -62,9 +64,10 @@ class Spill:
             cause = cause or "the Dask workers cannot see it" * (not all_see(str(path)))
         except OSError as error:
             cause = error.strerror or str(error)
-        if not cause:
-            return spill
         place = "beside the output" if directory else "in the temporary directory"
+        if not cause:
+            announce(size, f"using {{}} of scratch space {place}")
+            return spill
         warn(f"this would be much quicker with {in_bytes(size)} of scratch space {place}, but {cause}")
         return None
 
@@ -91,6 +94,47 @@ class Spill:
                     held[:, : here.start], held[:, here], held[:, here.stop :] = 0, values[:, there], 0
                 file.seek(offset)
                 file.write(held.data)
+
+    def park(self, name: str, values: Array) -> "Spill | None":
+        """On a worker, keep `values` in a file beside this one, until `transform` adds them. None without room.
+
+        To add them now would count them twice if the worker died, and its task were done again.
+        """
+        shape = len(values), values.shape[1]
+        usage = shutil.disk_usage(self._path)
+        if usage.total and usage.free < _bytes_of(shape, self._width) + 2 * _bytes_of(self.shape, self._width):
+            return None
+        parked = self._beside(name, shape)
+        parked.write(*whole(shape), values)
+        return parked
+
+    def transform(self, function: Callable[[Array], Array], label: str, parked: Sequence[Addend] = ()) -> None:
+        """Replace each stripe, with what is `parked` added to it, by `function` of that.
+
+        Dask workers write to a second file: in place, a task that is done again would transform its stripe twice.
+        """
+        rows, target = slice(0, self.shape[0]), self._beside("next", self.shape) if on_cluster() else self
+
+        def work(columns: slice) -> None:
+            values = self.read(rows, columns)
+            for part, held, own in parked:
+                if min(extent(shared := overlap(held, (rows, columns)))) > 0:
+                    shift = own[1].start - held[1].start
+                    there = slice(shared[1].start + shift, shared[1].stop + shift)
+                    values[inside(shared, (rows, columns))] += part.read(own[0], there)
+            target.write(rows, columns, function(values))
+
+        for _ in zip(progress(self.stripes, label), each(work, self.stripes, thread_count()), strict=True):
+            pass
+        for spent in {self._path, *(part._path for part, *_ in parked)} - {target._path}:
+            spent.unlink()
+        self._path = target._path
+
+    def _beside(self, name: str, shape: Shape) -> "Spill":
+        """Another, which is removed with this one. Making it again keeps what it holds."""
+        with (path := self._path.with_name(f"{self._path.name}.{name}")).open("ab") as file:
+            file.truncate(_bytes_of(shape, self._width))
+        return Spill(path, shape, self._width)
 
     def _parts(self, rows: slice, columns: slice) -> Iterator[tuple[int, slice, slice]]:
         """For each stripe: where the rows begin in the file, and the columns within it and within those asked for."""
@@ -121,6 +165,10 @@ def _same(value: T) -> T:
     return value
 
 
+def _bytes_of(shape: Shape, width: int) -> int:
+    return 8 * _padded(shape[0]) * width * len(spans(shape[1], width))
+
+
 def _padded(rows: int) -> int:
     """So that no page of a network disk has two writers."""
     return -(-rows // 64) * 64
@@ -128,6 +176,8 @@ def _padded(rows: int) -> int:
 
 def _remove(path: Path, cancel: Callable[[], None] | None = None) -> None:
     with suppress(OSError):
-        path.unlink()
+        for name in os.listdir(path.parent):  # noqa: PTH208
+            if name.startswith(path.name):
+                (path.parent / name).unlink(missing_ok=True)
     if cancel:
         cancel()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from geosar_cli.runtime.capacity import memory_budget, spans
-from geosar_cli.runtime.workers import each, worker_count
+from geosar_cli.runtime.workers import each, on_cluster, worker_count
 
 Array = NDArray[Any]
 Shape = tuple[int, int]
@@ -51,8 +51,17 @@ class Lazy:
     ) -> None:
         self.shape = shape
         self.dtype = np.dtype(dtype)
-        self.tile = tile
+        self._tile = tile
         self._fetch = fetch
+
+    @property
+    def tile(self) -> Shape | None:
+        """Rows and columns of the windows in which it is cheapest to take the whole."""
+        return self._tile
+
+    @tile.setter
+    def tile(self, tile: Shape | None) -> None:
+        self._tile = tile
 
     @property
     def size(self) -> int:
@@ -112,7 +121,7 @@ def picked(layers: Sequence[Sliceable], rows: Any, columns: Any) -> Array:
             window = _span(down[here]), _span(across[there])
             within = np.ix_(down[here] - window[0].start, across[there] - window[1].start)
             for target, layer in zip(values, layers, strict=True):
-                target[_span(here), _span(there)] = _borrow(layer, window)[within]
+                target[_span(here), _span(there)] = borrow(layer, window)[within]
     return values.reshape(len(layers), *chosen[0].shape, *chosen[1].shape)
 
 
@@ -126,7 +135,8 @@ def _span(indices: Array) -> slice:
     return slice(int(indices.min()), int(indices.max()) + 1)
 
 
-def _borrow(layer: Sliceable, window: Window) -> Array:
+def borrow(layer: Sliceable, window: Window) -> Array:
+    """A window that is to be read and not changed."""
     return layer._borrowed(window) if isinstance(layer, Lazy) else layer[window]
 
 
@@ -188,7 +198,16 @@ def unshared(values: Array, source: Sliceable) -> Array:
 
 def compute_all(layers: Sequence[Sliceable], parts: Sequence[Window]) -> Iterator[list[Array]]:
     """Each window of all the layers, in turn, to be read and not changed."""
-    return each(lambda window: [_borrow(layer, window) for layer in layers], parts)
+
+    def work(window: Window) -> list[Array]:
+        return [borrow(layer, window) for layer in layers]
+
+    return each(work, parts) if for_workers(layers) else map(work, parts)
+
+
+def for_workers(layers: Sequence[Sliceable]) -> bool:
+    """Whether there is a cluster, and something to compute; what is all in memory is not worth the journey."""
+    return on_cluster() and not all(isinstance(layer, np.ndarray) for layer in layers)
 
 
 def windows(shape: tuple[int, ...], tile: Shape) -> list[Window]:

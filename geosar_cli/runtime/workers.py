@@ -4,11 +4,14 @@ import logging
 import os
 import pickle
 import sys
-from collections import deque
+import threading
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
+from time import monotonic
 from typing import Any, TypeVar
 
 from geosar_cli import __version__
@@ -23,8 +26,21 @@ R = TypeVar("R")
 
 _CONNECT_SECONDS = 3
 _PATIENCE_SECONDS = 30  # without any worker
+_CENSUS_SECONDS = 10  # after which workers that have come or gone are noticed
+_AHEAD = 3  # items for each thread, so that none waits for the caller
+
+_UNSEEN = "is not there for a Dask worker; put the inputs where all the workers see them"
 
 _client: ContextVar[Any] = ContextVar("client", default=None)
+_fatal: ContextVar[bool] = ContextVar("fatal", default=False)
+
+
+class _ClusterError(GeosarError):
+    """The cluster is at fault, and no input."""
+
+
+class _Outage(BaseException):
+    """The same, on its way past whatever sets bad inputs aside."""
 
 
 @contextmanager
@@ -76,40 +92,101 @@ def cluster(address: str) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def unattended(address: str) -> Iterator[None]:
+    """`cluster`, for a run that outlives bad inputs. A fault of the cluster ends it, and is laid to none of them."""
+    with cluster(address):
+        token = _fatal.set(True)
+        try:
+            yield
+        except _Outage as outage:
+            raise outage.args[0] from None
+        finally:
+            _fatal.reset(token)
+
+
+@contextmanager
+def here() -> Iterator[None]:
+    """Without the cluster."""
+    token = _client.set(None)
+    try:
+        yield
+    finally:
+        _client.reset(token)
+
+
+def on_cluster() -> bool:
+    return _client.get() is not None
+
+
 def worker_count() -> int:
     """Tiles that the cluster takes at a time; 1 without one."""
     client = _client.get()
-    return max(1, sum(client.nthreads().values())) if client else 1
+    with _watched():
+        return max(1, sum(client.nthreads().values())) if client else 1
 
 
 def all_see(path: str) -> bool:
     """Whether every worker has that file; so it is without a cluster."""
     client = _client.get()
-    return not client or all(client.run(os.path.exists, path).values())
+    with _watched():
+        return not client or all(client.run(os.path.exists, path, on_error="ignore").values())
 
 
 def each(work: Callable[[T], R], items: Sequence[T], together: int = 1) -> Iterator[R]:
-    """`work` of each item, in order: on the cluster, or else here, so many `together`."""
+    """`work` of each item, in order: on the cluster, or else here, so many `together`.
+
+    When a worker dies its items are done again, even finished ones, so doing one twice must do no harm.
+    """
     if (client := _client.get()) is None:
         for batch in spans(len(items), together):
             yield from parallel(work, items[batch])
         return
     import cloudpickle
 
-    # A task, and not scattered data, so that the scheduler can make it again when a worker dies.
-    job = client.submit(bytes, cloudpickle.dumps(work), pure=False)
-    ahead, waiting = 2 * worker_count(), deque[Any]()
+    if not items:
+        return
+    packed = cloudpickle.dumps(work)
+    with _watched():
+        # A task, and not scattered data, so that the scheduler can make it again when a worker dies.
+        job, threads = client.submit(bytes, packed, pure=False), client.nthreads()
+    waiting, asked = deque[tuple[Any, str | None]](), monotonic()
     for item in items:
-        waiting.append(client.submit(_run, __version__, job, item, memory_budget(), pure=False))
-        if len(waiting) >= ahead:
-            yield _result(client, waiting.popleft())
+        with _watched():
+            # Left to itself the scheduler gives every task to the worker that has the job, and evens them out late.
+            busy = Counter(name for future, name in waiting if not future.done())
+            name = min(threads, key=lambda name: busy[name] / threads[name], default=None)
+            place = {"workers": [name], "allow_other_workers": True} if name else {}
+            waiting.append((client.submit(_run, __version__, job, item, memory_budget(), pure=False, **place), name))
+        if len(waiting) >= _AHEAD * max(sum(threads.values()), 1):
+            yield _result(client, waiting.popleft()[0])
+            if monotonic() > asked + _CENSUS_SECONDS:
+                with _watched():
+                    threads, asked = client.nthreads(), monotonic()
     while waiting:
-        yield _result(client, waiting.popleft())
+        yield _result(client, waiting.popleft()[0])
 
 
+@contextmanager
+def _watched() -> Iterator[None]:
+    """Around every word with the scheduler."""
+    try:
+        yield
+    except Exception as error:
+        lost = isinstance(error, CancelledError) or (
+            (client := _client.get()) is not None and client.status != "running"
+        )
+        lost |= type(error).__name__ == "CommClosedError" or isinstance(error, ConnectionError)
+        fault = _ClusterError("the Dask scheduler was lost; run the stage again") if lost else error
+        if isinstance(fault, _ClusterError) and _fatal.get():
+            raise _Outage(fault) from None
+        if lost:
+            raise fault from None
+        raise
+
+
+@_watched()
 def _result(client: Any, future: Any) -> Any:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
 
     while True:
@@ -119,7 +196,7 @@ def _result(client: Any, future: Any) -> Any:
             _require_workers(client)
             continue
         except KilledWorker:
-            raise GeosarError(
+            raise _ClusterError(
                 "a tile killed every Dask worker that took it, as a lack of memory does; give a smaller --memory, "
                 "or the workers fewer --nthreads or a higher --memory-limit"
             ) from None
@@ -127,8 +204,6 @@ def _result(client: Any, future: Any) -> Any:
             # A worker may have joined since the start.
             _require_geosar(client, client.scheduler.address)
             raise
-        except (CancelledError, ConnectionError):
-            raise GeosarError("the Dask scheduler was lost; run the stage again") from None
         for doubt in doubts:
             warn(doubt)
         return value
@@ -138,7 +213,7 @@ def _require_workers(client: Any) -> None:
     try:
         client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
     except TimeoutError:
-        raise GeosarError(
+        raise _ClusterError(
             f"the Dask scheduler has had no worker for {_PATIENCE_SECONDS} s; "
             f"start `dask worker {client.scheduler.address}`"
         ) from None
@@ -158,7 +233,7 @@ def _require_geosar(client: Any, address: str) -> None:
     machines |= {f"the Dask worker {name}": found for name, found in client.run(installed, on_error="ignore").items()}
     for machine, version in machines.items():
         if version != __version__:
-            raise GeosarError(
+            raise _ClusterError(
                 f"{machine} has {f'geosar {version}' if version else 'no geosar'}, and this is {__version__}; "
                 "the scheduler and every worker need the same geosar, so install it there and start them again",
                 address,
@@ -179,16 +254,27 @@ def _release_semaphores() -> None:
 def _run(version: str, job: bytes, item: Any, memory: int) -> tuple[Any, list[str]]:
     """On a worker. Each of its threads takes a tile, so a tile takes one thread."""
     if version != __version__:
-        raise GeosarError(f"a Dask worker has geosar {__version__}, and this is {version}; install the same everywhere")
+        raise _ClusterError(
+            f"a Dask worker has geosar {__version__}, and this is {version}; install the same everywhere"
+        )
     with gathered() as doubts, resources(threads=1, memory=memory):
         try:
-            return _loaded(job)(item), doubts
+            return _loaded(job, threading.get_ident())(item), doubts
         except FileNotFoundError as error:
-            raise GeosarError(
-                "is not there for a Dask worker; put the inputs where all the workers see them", error.filename
-            ) from None
+            raise _ClusterError(_UNSEEN, error.filename) from None
+
+
+def _loaded(job: bytes, thread: int) -> Any:
+    """Each thread has a copy of its own, since lazy layers keep their latest tile."""
+    if thread not in (copies := _copies(job)):
+        try:
+            copies[thread] = pickle.loads(job)
+        except GeosarError as error:
+            # The caller has opened the same files.
+            raise _ClusterError(f"{_UNSEEN} ({error.message})", error.file) from None
+    return copies[thread]
 
 
 @lru_cache(1)
-def _loaded(job: bytes) -> Any:
-    return pickle.loads(job)
+def _copies(job: bytes) -> dict[int, Any]:
+    return {}

@@ -30,8 +30,8 @@ from geosar_cli.imaging.doppler import Spectrum
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.capacity import memory_budget
 from geosar_cli.runtime.spill import Prepared
-from geosar_cli.runtime.tiles import Lazy, tiled
-from geosar_cli.runtime.workers import worker_count
+from geosar_cli.runtime.tiles import Lazy, Shape, tiled
+from geosar_cli.runtime.workers import on_cluster, worker_count
 from geosar_cli.simulation._beyond import Beyond
 from geosar_cli.simulation._ground import Ground, scatterer_spacing
 from geosar_cli.simulation._lighting import Lighting
@@ -140,7 +140,20 @@ def _samples_of(recorder: Recorder, samples: int) -> Lazy:
         return plain
     clutter = Prepared(partial(clutter_of, recorder, slow, samples))
     quick = in_blocks(max(64, min(block, _BLOCK_SAMPLES // samples)), clutter)
-    return Lazy(plain.shape, np.complex64, lambda window: (quick if clutter() else plain)[window], quick.tile)
+    return _Either(quick, plain, clutter)
+
+
+class _Either(Lazy):
+    """The `quick` echoes if the `clutter` can be had, and else the `plain` ones."""
+
+    def __init__(self, quick: Lazy, plain: Lazy, clutter: Callable[[], Spectrum | None]) -> None:
+        super().__init__(plain.shape, plain.dtype, lambda window: (quick if clutter() else plain)[window])
+        self._tiles, self._clutter = (quick.tile, plain.tile), clutter
+
+    @property  # type: ignore[misc]
+    def tile(self) -> Shape | None:
+        """Dask workers that were given parts of a plain block would each make all of it."""
+        return self._tiles[on_cluster() and not self._clutter()]
 
 
 def _points_across(light: Lighting, ground: Ground) -> int:

@@ -8,8 +8,9 @@ from geosar_cli.geometry.track import Track
 from geosar_cli.imaging.doppler import Band, SlowTime, Spectrum
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.messages import progress
+from geosar_cli.runtime.spill import Spill
 from geosar_cli.runtime.tiles import Array, Window
-from geosar_cli.runtime.workers import each
+from geosar_cli.runtime.workers import each, on_cluster
 from geosar_cli.simulation._recorder import Block, Recorder
 
 
@@ -33,9 +34,11 @@ def clutter_of(recorder: Recorder, slow: SlowTime, samples: int) -> Spectrum | N
     if not (spectrum := Spectrum.of(slow, slice(0, width), 8 * len(track) * samples)):
         return None
 
-    def bands_of(cells: Window) -> list[tuple[Band, Array]]:
+    remote = on_cluster()
+
+    def bands_of(cells: Window) -> list[tuple[Band, Array | Spill]]:
         points, amplitude, orders = recorder.scatterers(whole, cells)
-        found = []
+        found: list[tuple[Band, Array | Spill]] = []
         for order in orders if len(amplitude) else ():
             late = order * LIGHT_SPEED / light.prf if light else 0.0
             band = slow.band(ground.bounds(5, cells), recorder.sky is not None, late)
@@ -43,14 +46,18 @@ def clutter_of(recorder: Recorder, slow: SlowTime, samples: int) -> Spectrum | N
             recorder.project(block, points, amplitude, [order])
             block.record[:] *= band.weights.conj().astype(np.complex64)[:, None]
             fft.down_columns(block.record, fft.forward)
-            found.append((band, block.record))
+            name = f"{cells[0].start}-{cells[1].start}-{order}"
+            found.append((band, (remote and spectrum.spill.park(name, block.record)) or block.record))
         return found
 
-    tiles = ground.tiles()
+    tiles, parked = ground.tiles(), []
     for _, found in zip(progress(tiles, "ground"), each(bands_of, tiles), strict=True):
         for band, values in found:
-            spectrum.add(band, values)
-    spectrum.transform(False)
+            if isinstance(values, Spill):
+                parked.append((band, values))
+            else:
+                spectrum.add(band, values)
+    spectrum.transform(False, parked)
     return spectrum
 
 

@@ -1,7 +1,7 @@
 """One run: look at the inbox, and do only what is not done."""
 
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.formats.claims import claims_in
 from geosar_cli.mission import Mission
 from geosar_cli.mission.settings import daily_settings, tables_of
+from geosar_cli.runtime.workers import unattended
 from geosar_cli.unattended._contents import UNREAD
 from geosar_cli.unattended._ledger import digest
 from geosar_cli.unattended._model_files import ModelFiles, model_files
@@ -29,8 +30,13 @@ class _Listing:
     models: ModelFiles = field(default_factory=ModelFiles)
 
 
-def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: float, shrink: bool = False) -> str:
-    """Give the run's closing line. With `shrink` the series may lose dates that cannot be made again."""
+def bring_up_to_date(
+    inbox: Path, directory: Path, mission: Mission, settle: float, shrink: bool = False, scheduler: str | None = None
+) -> str:
+    """Give the run's closing line. With `shrink` the series may lose dates that cannot be made again.
+
+    The Dask `scheduler` is called only if there is work.
+    """
     if not inbox.is_dir():
         raise GeosarError("no such directory", inbox)
     if inbox.resolve() in (directory.resolve(), (directory / "steps").resolve()):
@@ -55,7 +61,8 @@ def bring_up_to_date(inbox: Path, directory: Path, mission: Mission, settle: flo
             store.save()
             return f"nothing new; {store.ledger.summary}"
         store.ledger.done = ""
-        _work(inbox, listing, mission, store, shrink)
+        with unattended(scheduler) if scheduler else nullcontext():
+            _work(inbox, listing, mission, store, shrink)
         state = _state(inputs, store)
         store.ledger.done = "" if store.unsettled or listing.unreadable else state
         store.contents.forget_the_rest()
