@@ -18,7 +18,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place, local_axes, norm
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.screens import spelled
-from geosar_cli.insar.datum import read_at, trusted_phase
+from geosar_cli.insar.datum import component_near, trusted_phase
 from geosar_cli.insar.products import Unwrapped
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.tiles import (
@@ -112,7 +112,7 @@ def link_of(unwrapped: Unwrapped, reference: Reference, radius: float) -> Link:
     """The link that is zero, on average, within `radius` metres of `reference`."""
     grid, (first, second) = unwrapped.grid, unwrapped.times
     row, column = pixel_of(grid, reference)
-    component = read_at(unwrapped, row, column, f"the reference point ({reference})").component
+    component = component_near(unwrapped, row, column, radius, f"the reference point ({reference})")
     reader, sign = PhaseReader(unwrapped, component, with_sight=False), math.copysign(1, second - first)
     (zero, zero_variance, *_), _ = reader.around(row, column, radius)
     if not np.isfinite(zero + zero_variance):

@@ -1,5 +1,6 @@
 """The unwrapped phase at a reference point, to which a map is tied."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.insar.products import Unwrapped, phase_sigma
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Window, inside, padded, widened, windows_of
+from geosar_cli.runtime.tiles import Array, Window, inside, overlap, padded, whole, widened, windows_of
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,26 @@ def read_at(unwrapped: Unwrapped, row: float, column: float, what: str) -> Readi
     if not component or not np.isfinite(value):
         raise GeosarError(f"{what} has no data: its pixel is empty or was not unwrapped; choose a coherent one")
     return Reading(float(value), phase_sigma(unwrapped.coherence[pixel], unwrapped.looks).item(), component)
+
+
+def component_near(unwrapped: Unwrapped, row: float, column: float, radius: float, what: str) -> int:
+    """That of a point; if its own pixel has no data, the commonest within `radius` metres."""
+    try:
+        return read_at(unwrapped, row, column, what).component
+    except GeosarError:
+        if not (radius and unwrapped.grid.crs and unwrapped.grid.contains(np.array(row), np.array(column))):
+            raise
+        pixel, spacing = (
+            (slice(round(row), round(row) + 1), slice(round(column), round(column) + 1)),
+            unwrapped.grid.spacing(),
+        )
+        window = overlap(widened(pixel, math.ceil(radius / min(spacing))), whole(unwrapped.grid.shape))
+        rows, columns = np.ogrid[window]
+        near = np.hypot((rows - pixel[0].start) * spacing[0], (columns - pixel[1].start) * spacing[1]) <= radius
+        labels = unwrapped.component[window][near & np.isfinite(trusted_phase(unwrapped, window, None))]
+        if not labels.size:
+            raise
+        return int(np.bincount(labels).argmax())
 
 
 def component_sizes(unwrapped: Unwrapped) -> Array:

@@ -59,7 +59,7 @@ class SeriesFile:
 
     def objection(self, name: str) -> str | None:
         """Why a pair cannot join it."""
-        return self._store.fault_of(lambda: link_of(self._read(name), self._reference, 0.0), name, self._datum)
+        return self._store.fault_of(lambda: link_of(self._read(name), self._reference, self._radius), name, self._datum)
 
     def update(
         self, pairs: Mapping[tuple[int, int], str], recipe: str, dates: Sequence[Instant], rates: Sequence[float]

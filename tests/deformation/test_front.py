@@ -8,6 +8,7 @@ import pytest
 from geosar_cli.deformation import invert_series
 from geosar_cli.deformation.alerts import watch_over
 from geosar_cli.deformation.front import advance, beginning_of
+from geosar_cli.errors import GeosarError
 from geosar_cli.geometry import Place, Raster
 from tests.deformation.skies import Sky, layer, turbulence
 from tests.support import rms
@@ -144,3 +145,13 @@ def test_sixty_days_a_date_at_a_time(claim):
         most=2,
         note=f"{rate:g} a year were allowed, so {expected:.0f} are expected",
     )
+
+
+def test_a_reference_with_a_radius_does_without_its_middle_pixel():
+    sky = Sky(dates=3, side=16, reference=(5, 5))
+    x, place = sky.errors(0), Place(*map(float, sky.grid.geodetic(5, 5)))
+    x[1, 5, 5] = np.nan
+    found = invert_series(sky.pairs(x), reference=place, radius=120).layers["displacement[1]"][:, :]
+    assert np.nansum(found[sky.distance < 120]) == pytest.approx(0, abs=2e-3)
+    with pytest.raises(GeosarError, match="has no data"):
+        invert_series(sky.pairs(x), reference=place)

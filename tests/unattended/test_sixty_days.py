@@ -7,6 +7,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+from geosar_cli.deformation import find_alerts
+from geosar_cli.deformation.front import beginning_of
 from geosar_cli.deformation.look import COMPONENTS
 from geosar_cli.formats import read_series, read_series3d
 from tests.support import rms
@@ -28,6 +30,7 @@ TOPIC = "Time series"
 SEEDS = (1, 2)
 SERIES = ("series.nc", "series-2.nc", "series-3.nc")
 PATIENCE = 5  # days
+RATE = 30  # false alarms a year, which are enough to count
 NEAR, FAR = "within 400 m of the reference", "over 1 km from the reference"
 ZONES = {NEAR: lambda distance: distance < 400, FAR: lambda distance: distance > 1000}
 
@@ -42,6 +45,7 @@ class Outcome:
     compared: Errors
     exact: Errors
     alerts: list[tuple[tuple[float, float], float]]
+    false_alarms: int
 
 
 def watched(geosar, seed, home):
@@ -57,7 +61,10 @@ def watched(geosar, seed, home):
     geosar("daily", home / "true", home / "exact", *world.options)
     views = [world.errors(read_series(home / "out" / name)) for name in SERIES]
     components = [world.errors(read_series3d(home / "out/motion.nc"), name) for name in COMPONENTS]
-    return Outcome(views, components, views[compared], world.errors(read_series(home / "exact/series.nc")), alerts)
+    quiet = (beginning_of(read_series(home / "out" / name), FIRST_SLIDING) for name in SERIES)
+    false_alarms = sum(len(find_alerts(each, false_alarms=RATE)) for each in quiet)
+    exact = world.errors(read_series(home / "exact/series.nc"))
+    return Outcome(views, components, views[compared], exact, alerts, false_alarms)
 
 
 def first_view(geosar, world, home, days, *options):
@@ -156,8 +163,13 @@ def claim_the_alerts(claim, runs):
         sum(len(run.alerts) for run in runs) - sum(map(len, delays)),
         most=1,
         note="The stated rate of one a year gives more than one in 3 % of such pairs of runs",
-        miss="a pixel has about five independent looks, and when its speckle fades its phase jumps further than "
-        "Gaussian noise would",
+    )
+    claim(
+        "False alarms before the slide, when those series are watched at 30 a year, over that rate",
+        sum(run.false_alarms for run in runs) / (RATE * len(runs) * len(SERIES) * (FIRST_SLIDING - 8) / 365.25),
+        least=0.5,
+        most=2,
+        note=f"{len(runs) * len(SERIES)} series of {FIRST_SLIDING} days",
     )
 
 
