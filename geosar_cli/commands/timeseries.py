@@ -75,12 +75,12 @@ def timeseries(
     geosar timeseries new.nc --update series.nc -o series.nc
     geosar timeseries reprocessed.nc --update series.nc --replace -o series.nc
     """
-    from geosar_cli.commands._quiet import standard_output_silenced
     from geosar_cli.deformation import find_alerts, invert_linked, invert_series
     from geosar_cli.formats import read_screens, read_series, write_alerts, write_series
     from geosar_cli.importers import read_dem
     from geosar_cli.importers.networks import read_network
     from geosar_cli.insar import Linked
+    from geosar_cli.runtime.quiet import standard_output_silenced
 
     if false_alarms and not alerts:
         raise click.UsageError("--false-alarms is the rate of --alerts; give that too.")

@@ -8,6 +8,8 @@ The phase is 4π/λ times the amount by which the secondary's range is longer. B
 phase of the focusing surface, so there is no flat-Earth term. The coherence is biased upward where looks are few.
 """
 
+import math
+
 import numpy as np
 
 from geosar_cli.errors import GeosarError
@@ -24,9 +26,11 @@ from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.ranges import require_count, require_within
 from geosar_cli.runtime.tiles import (
     Array,
+    Lazy,
     Shape,
     Sliceable,
     Window,
+    extent,
     inside,
     overlap,
     square_tile,
@@ -182,4 +186,13 @@ def phase_coherence(values: Sliceable) -> Sliceable:
         steadiness = abs(smoothing.follow_fringes(phasors, sigmas)) / np.maximum(blur(abs(phasors), sigmas), 1e-6)
         return {"coherence": np.where(phasors == 0, np.nan, np.minimum(steadiness, 1))[inside(part, window)]}
 
-    return tiled(shape, square_tile(shape, 160), compute, coherence=np.float32)["coherence"]
+    tile = square_tile(shape, 160)
+    by_tiles = tiled(shape, tile, compute, coherence=np.float32)["coherence"]
+
+    def fetch(window: Window) -> Array:
+        """A window that is no larger than a tile, but lies across several, is not worth computing them all."""
+        straddles = any(part.start // side != (part.stop - 1) // side for part, side in zip(window, tile, strict=True))
+        small = math.prod(extent(window)) <= math.prod(tile)
+        return compute(window)["coherence"] if straddles and small else by_tiles[window]
+
+    return Lazy(shape, np.float32, fetch, tile)

@@ -48,7 +48,7 @@ class Spill:
         self.stripes = spans(shape[1], width)
 
     @classmethod
-    def of(cls, shape: Shape, width: int, beside: float) -> "Spill | None":
+    def of(cls, shape: Shape, width: int, beside: float, gain: str = "be much quicker") -> "Spill | None":
         """None, with a warning, if it cannot be had and leave room for so many bytes `beside` it."""
         size, directory = _bytes_of(shape, width), _directory.get()
         beside = max(beside, size * on_cluster())  # see `transform`
@@ -68,7 +68,7 @@ class Spill:
         if not cause:
             announce(size, f"using {{}} of scratch space {place}")
             return spill
-        warn(f"this would be much quicker with {in_bytes(size)} of scratch space {place}, but {cause}")
+        warn(f"this would {gain} with {in_bytes(size)} of scratch space {place}, but {cause}")
         return None
 
     def read(self, rows: slice, columns: slice) -> Array:

@@ -19,6 +19,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.runtime.capacity import memory_budget, parallel, resources, spans, thread_count
 from geosar_cli.runtime.extras import require
 from geosar_cli.runtime.messages import gathered, warn
+from geosar_cli.runtime.quiet import standard_output_silenced
 from geosar_cli.runtime.stopping import at_stop, scratch
 
 T = TypeVar("T")
@@ -74,9 +75,10 @@ def cluster(address: str) -> Iterator[None]:
                 "memory_limit": 0,
             }
             options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-            target = stack.enter_context(
-                distributed.LocalCluster(n_workers=thread_count(), threads_per_worker=1, **options)
-            )
+            with standard_output_silenced():  # the workers inherit it, and it may carry a product
+                target = stack.enter_context(
+                    distributed.LocalCluster(n_workers=thread_count(), threads_per_worker=1, **options)
+                )
             stack.callback(at_stop(lambda: _dismiss(target.workers.values(), distributed.Status.closing)))
         try:
             client = stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))

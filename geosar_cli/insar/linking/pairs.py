@@ -19,10 +19,12 @@ import numpy as np
 from scipy import ndimage
 
 from geosar_cli.errors import GeosarError
-from geosar_cli.insar._unwrap import BYTES_PER_PIXEL, by_size, solve_with_whirlwind
+from geosar_cli.insar._unwrap import BYTES_PER_PIXEL
 from geosar_cli.insar.linking._histories import cycles_in_time
 from geosar_cli.insar.linking.product import Linked
 from geosar_cli.insar.products import Origin, Pair, Unwrapped
+from geosar_cli.insar.unwrapping.patch import by_size
+from geosar_cli.insar.unwrapping.solvers import cheapest_phase
 from geosar_cli.runtime.capacity import require_memory
 from geosar_cli.runtime.messages import progress
 from geosar_cli.runtime.tiles import EVERYTHING, Array, Lazy, Window, extent, inside, overlap, windows
@@ -32,7 +34,7 @@ SPAN = 3  # dates that a pair reaches back; with three, closure can tell which p
 _NOISIEST = 1.2  # rad; a phase with a larger sigma is left out, for its cycle would be a guess
 _NOISIEST_ALONE = 1.6  # likewise at a persistent scatterer, whose cycle comes from many dates
 _BRIDGED = 1.5  # neighbourhoods from the nearest trusted pixel, over which a gap is filled
-_SOLVER_LOOKS = 10.0  # the solver's costs are tabulated for each number of looks, so it always gets the same
+_SOLVER_LOOKS = 10.0  # the solver takes a variance as a coherence with so many looks
 _EQUAL = 0.3  # rad; phases that are more precise weigh the same, so that no one scatterer stands for the rest
 _GUIDE = 1.5  # pixels: the sigma of the mean that guides the solver at a persistent scatterer
 _WIDER, _LEANING = 3, 100.0  # times as wide, and rad⁻² that it weighs: as much as ten good scatterers
@@ -243,7 +245,7 @@ def _solve(phase: Array, variance: Array, single: Array, reach: float) -> tuple[
     solved = _integrated(np.angle(guide))
     if solved is None:
         phasors = np.where(covered, np.exp(1j * np.angle(guide)), 0).astype(np.complex64)
-        solved = np.nan_to_num(solve_with_whirlwind(phasors, quality.astype(np.float32), _SOLVER_LOOKS, covered)[0])
+        solved = cheapest_phase(phasors, quality.astype(np.float32), _SOLVER_LOOKS, covered)
         solved = np.angle(guide) + 2 * np.pi * np.round((solved - np.angle(guide)) / (2 * np.pi))
     cycles = np.where(trusted, np.round((solved - phase) / (2 * np.pi)), 0).astype(np.int16)
     return cycles, by_size(np.where(trusted, ndimage.label(covered)[0], 0))

@@ -1,0 +1,1 @@
+"""The parts of `unwrap`: its solvers, and what ties islands and tiles together."""
