@@ -27,7 +27,7 @@ def baseline(
 
     Example: geosar baseline orbit.nc -m mission.toml --time 2015-09-02T03:52:31Z --after 1:10
     """
-    from geosar_cli.commands._passes import summary
+    from geosar_cli.commands._passes import grid_if_any, summary
     from geosar_cli.formats import read_orbit
     from geosar_cli.formats.tables import write_table
     from geosar_cli.geometry import select_passes, tabulate_passes
@@ -43,6 +43,6 @@ def baseline(
         survey.view(times[0]).require_imaging(times[0])
     elif time and after:
         times = select_passes(survey, time, after, "closest")
-    table = tabulate_passes(survey, times)
+    table = tabulate_passes(survey, times, grid=grid_if_any(mission))
     output.write(write_table, table)
     return summary(table)

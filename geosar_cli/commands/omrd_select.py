@@ -25,17 +25,27 @@ if TYPE_CHECKING:
     show_default=True,
     help="zdc puts every pass at zero Doppler, the reference too.",
 )
-def omrd_select(orbit: Path, mission: Mission, time: Instant, after: list[int], method: str, output: Output) -> str:
+@click.option(
+    "--best-for",
+    type=click.Choice(["site", "grid"]),
+    default="site",
+    show_default=True,
+    help="grid takes the moment at which the worst place of the mission's grid loses least.",
+)
+def omrd_select(
+    orbit: Path, mission: Mission, time: Instant, after: list[int], method: str, best_for: str, output: Output
+) -> str:
     """Time each repeat so that it loses no coherence to the rotation of the line of sight.
 
     Example: geosar omrd-select orbit.nc -m mission.toml --time 2015-09-02T03:52:31Z --after 10 -o passes.csv
     """
-    from geosar_cli.commands._passes import summary
+    from geosar_cli.commands._passes import grid_if_any, summary
     from geosar_cli.formats import read_orbit
     from geosar_cli.formats.tables import write_table
     from geosar_cli.geometry import select_passes, tabulate_passes
 
     survey = mission.survey(read_orbit(orbit))
-    table = tabulate_passes(survey, select_passes(survey, time, after, method))
+    times = select_passes(survey, time, after, method, grid=mission.grid() if best_for == "grid" else None)
+    table = tabulate_passes(survey, times, grid=grid_if_any(mission))
     output.write(write_table, table)
     return summary(table)

@@ -49,6 +49,12 @@ from geosar_cli.commands._types import Input, Interval, Location, Number
     help="Take off each pass's phase error, measured on stable points.",
 )
 @click.option(
+    "--calibration-width",
+    type=_options.positive,
+    metavar="METRES",
+    help="Of the patches that each have their own phase errors.  [default: 1000, or 128 pixels if that is more]",
+)
+@click.option(
     "--reference", type=Location(height=False), help="A bright, still point on the surface, to calibrate against."
 )
 @click.option(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geosar_cli.deformation.links import dates_of
+from geosar_cli.deformation.links import dates_of, spacing_of
 from geosar_cli.errors import GeosarError
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from geosar_cli.deformation.series import Series
 
 _COUPLED = 0.9  # correlation of baseline with time; it multiplies the sigmas by 1/√(1 − ρ²), here 2.3
+_WIDE = 50e3  # m; at the edge of such a scene, a baseline's effect differs by about 1 % from that in the middle
 _SUSPECT = 0.02  # share of a pair's pixels in error that is worth a warning; noise alone fails a few
 _MOST_NAMED = 5  # pairs in the warnings of one kind
 
@@ -67,6 +68,12 @@ def judge_baselines(series: Series) -> None:
         raise GeosarError("a DEM error needs the baselines, which imported interferograms lack; leave out --dem-error")
     if len(series.dates) < 3 or not per_pair.any():
         raise GeosarError("a DEM error needs three dates or more, with baselines; leave out --dem-error")
+    width = np.multiply(series.grid.shape, spacing_of(series.grid)).max()
+    if width > _WIDE and (count := sum(link.drift is None for link in series.links)):
+        warn(
+            f"{count} of the pairs were stored with the baselines of the scene's middle alone, so toward its edges "
+            "the DEM error is some per cent off; a series that is made anew from the interferograms follows them"
+        )
     if (coupling := abs(np.corrcoef(series._network.by_date(per_pair), series._network.years)[0, 1])) > _COUPLED:
         warn(
             f"baseline and time are coupled by {coupling:.3f}, "

@@ -27,7 +27,7 @@ from geosar_cli.geometry.layover import Relief
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.geometry.screens import Screens
 from geosar_cli.insar.datum import main_component, read_at, trusted_phase
-from geosar_cli.insar.products import Unwrapped, phase_sigma
+from geosar_cli.insar.products import Unwrapped, phase_noise
 from geosar_cli.insar.screening import without_screens
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Window, central, overlap, square_tile, tiled, whole, widened, windows
@@ -145,7 +145,7 @@ def sight_of(unwrapped: Unwrapped, window: Window) -> Array:
 
 def phase_variance(unwrapped: Unwrapped, window: Window) -> Array:
     """σ_φ² + σ_leakage² + σ_ionosphere², in rad²."""
-    variance = phase_sigma(unwrapped.coherence[window], unwrapped.looks) ** 2
+    variance = phase_noise(unwrapped, window) ** 2
     if unwrapped.leakage is not None:
         variance += unwrapped.leakage[window] ** 2
     if unwrapped.ionosphere:
@@ -184,7 +184,7 @@ class PhaseReader:
             return np.full(5, np.nan), np.array([row, column])
         means = layers[:, near].mean(axis=1)
         length = np.linalg.norm(sight_of(self.unwrapped, window), axis=0)[near] if self.with_sight else 1.0
-        noise = np.mean((phase_sigma(self.unwrapped.coherence[window][near], self.unwrapped.looks) / length) ** 2)
+        noise = np.mean((phase_noise(self.unwrapped, window)[near] / length) ** 2)
         # Averaging lessens the speckle's part, as far as the pixels are independent, and not the screen's.
         independent = max(1.0, near.sum() / self.unwrapped.pixels_per_window)
         means[1] -= noise * (self.unwrapped.wavelength / (4 * np.pi)) ** 2 * (1 - 1 / independent)

@@ -13,9 +13,10 @@ from functools import partial
 
 import numpy as np
 
+from geosar_cli.deformation.baselines import Drift, per_metre_of
 from geosar_cli.deformation.displacement import PhaseReader, phase_variance, sight_of
 from geosar_cli.errors import GeosarError
-from geosar_cli.geometry.earth import Place, local_axes, norm
+from geosar_cli.geometry.earth import Place, norm
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.screens import spelled
 from geosar_cli.insar.datum import component_near, trusted_phase
@@ -96,6 +97,7 @@ class Link:
     per_metre : the motion that a metre of DEM error mimics at the scene's middle, about B⊥/(R·sinθ); NaN if unknown
     sight : east, north and up toward the satellite there; NaN if unknown
     corrections : the modelled effects that screens took out of it, and "split-spectrum" if that took the ionosphere
+    drift : how `per_metre` changes away from the middle; None if unknown
     """
 
     earlier: Instant
@@ -106,6 +108,7 @@ class Link:
     per_metre: float
     sight: tuple[float, ...]
     corrections: frozenset[str] = frozenset()
+    drift: Drift | None = None
 
 
 def link_of(unwrapped: Unwrapped, reference: Reference, radius: float) -> Link:
@@ -127,15 +130,17 @@ def link_of(unwrapped: Unwrapped, reference: Reference, radius: float) -> Link:
     middle = central(grid.shape, 2)
     known = unwrapped.pair or (unwrapped.origin and unwrapped.origin.sight)
     sight = tuple(sight_of(unwrapped, middle)[:, 0, 0]) if known else (math.nan,) * 3
+    per_metre, drift = per_metre_of(unwrapped.pair, grid, sign) if unwrapped.pair else (math.nan, None)
     return Link(
         min(first, second),
         max(first, second),
         motion,
         sigma,
         _mean_coherence(unwrapped),
-        sign * _per_metre(unwrapped),
+        per_metre,
         sight,
         unwrapped.corrections - {"variation"} | frozenset([SPLIT] * bool(unwrapped.ionosphere)),
+        drift,
     )
 
 
@@ -227,18 +232,3 @@ def _mean_coherence(unwrapped: Unwrapped) -> float:
     blocks = (unwrapped.coherence[window] + 0 * unwrapped.phase[window] for window in windows_of(unwrapped.phase))
     total, count = np.sum([(np.nansum(block, dtype=float), np.isfinite(block).sum()) for block in blocks], axis=0)
     return float(total / count)
-
-
-def _per_metre(unwrapped: Unwrapped) -> float:
-    """(∇P_reference − ∇P_secondary)·c / 2, for the passes' two-way paths P.
-
-    c is the step along the elevation axis, normal to the gradients of range and Doppler, that rises by a metre.
-    """
-    if not unwrapped.pair:
-        return math.nan
-    point = unwrapped.grid.position(*unwrapped.grid.middle)
-    mean, trend = unwrapped.pair.reference.gradients(point)
-    elevation = np.cross(mean, trend)
-    return float(
-        (mean - unwrapped.pair.secondary.gradients(point)[0]) @ elevation / (2 * elevation @ local_axes(point)[2])
-    )

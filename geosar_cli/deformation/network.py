@@ -122,14 +122,15 @@ class Network:
         return reach
 
     def by_date(self, differences: Array) -> Array:
-        """The least-squares values (date,) that have those `differences` (pair,), with a zero mean in each group."""
+        """The least-squares values (date, ...) with those `differences` (pair, ...), of zero mean in each group."""
         from scipy.sparse.linalg import spsolve
 
         rows, firsts = np.arange(len(self.ends)).repeat(2), np.unique(self.groups, return_index=True)[1]
         design = coo_array((np.tile([-1.0, 1.0], len(self.ends)), (rows, self.ends.ravel())))
         held = coo_array((np.ones(len(firsts)), (firsts, firsts)), shape=(len(self.dates),) * 2)
         values = spsolve((design.T @ design + held).tocsc(), design.T @ differences)
-        return values - (np.bincount(self.groups, values) / np.bincount(self.groups))[self.groups]
+        means = np.array([values[self.groups == group].mean(axis=0) for group in range(len(firsts))])
+        return values - means[self.groups]
 
     def repair(self, motion: Array, variance: Array, cycle: float, per_metre: Array | None) -> Closure:
         """Take the whole cycles that phase closure finds off `motion`, in place.
@@ -138,7 +139,7 @@ class Network:
         ----------
         motion, variance : (pixel, pair) float32, m and m²; NaN leaves a pair out of a pixel
         cycle : m, which is λ/2
-        per_metre : as of `solve`
+        per_metre : (date,) as of `solve`, for the middle of the scene
         """
         failures, verdict = np.zeros(len(motion), np.float32), np.zeros(motion.shape, np.int8)
         doubt = np.zeros((len(motion), len(self.dates) + 2), np.float32)
@@ -168,17 +169,19 @@ class Network:
         ----------
         motion, variance : as of `repair`
         doubt : as of a `Closure`
-        per_metre : (date,) the displacement that a metre of DEM error mimics, or None to estimate no DEM error
+        per_metre : (date,) or (pixel, date), the displacement that a metre of DEM error mimics; None to estimate none
         others : (term, date) what to fit beside the velocity and the DEM error
         air : (pixel, date) float32, the variance of each date's atmosphere, m²
         """
-        design = np.vstack([self.years, self._mimicked(per_metre), others])
+        mimicked = np.atleast_2d(self._mimicked(per_metre))
+        design = np.vstack([self.years, np.zeros(len(self.dates)), others])
         dated = np.full((3, len(motion), len(self.dates)), np.nan, np.float32)
         fitted = np.full((2, len(motion), len(design)), np.nan, np.float32)
 
         def work(part: slice) -> None:
             given, wanted = (motion, variance, doubt, air), (*dated, *fitted)
-            _solve(self.ends, self.reach, design, *(each[part] for each in (*given, *wanted)))
+            own = mimicked[part] if len(mimicked) > 1 else mimicked
+            _solve(self.ends, self.reach, design.copy(), own, *(each[part] for each in (*given, *wanted)))
 
         parallel(work, self._tasks(len(motion)))
         return Solution(*dated, *fitted)
@@ -198,7 +201,7 @@ class Network:
         return np.where(np.isnan(least.T), self.noise_by_date(motion, variance), least.T / 2)
 
     def _mimicked(self, per_metre: Array | None) -> Array:
-        return np.zeros(len(self.dates)) if per_metre is None else np.array(per_metre, float)
+        return np.zeros(len(self.dates)) if per_metre is None else np.ascontiguousarray(per_metre, float)
 
     def _tasks(self, pixels: int) -> list[slice]:
         return spans(pixels, max(_VALUES_A_TASK // len(self.ends), 16))
@@ -209,6 +212,7 @@ def _solve(
     ends: Array,
     reach: Array,
     design: Array,
+    per_metre: Array,
     motions: Array,
     variances: Array,
     doubt: Array,
@@ -219,7 +223,10 @@ def _solve(
     fitted: Array,
     fitted_sigma: Array,
 ) -> None:
-    """`Network.solve` for some pixels. What cannot be solved is left as it is."""
+    """`Network.solve` for some pixels. What cannot be solved is left as it is.
+
+    `per_metre` has a row for each pixel, or one for all, which goes into the `design`.
+    """
     (terms, dates), width, years = design.shape, reach.max() + 1, design[VELOCITY]
     band, inverse = np.empty((dates, width)), np.zeros((dates, width))
     group, rows = np.empty(dates, np.int64), np.empty(dates, np.int64)
@@ -230,6 +237,8 @@ def _solve(
     ones[:] = 1
     for pixel in range(len(motions)):
         motion, variance = motions[pixel], variances[pixel]
+        for d in range(dates if pixel < len(per_metre) else 0):
+            design[DEM_ERROR, d] = per_metre[pixel, d]
 
         pairs = _inversion.invert(motion, variance, ends, reach, band, displacement, group)
         rank = _trend.centre(design, displacement, ones, group, centred, size, sums)

@@ -18,6 +18,7 @@ import numpy as np
 
 from geosar_cli.deformation._closure import AMBIGUOUS, SOUND, WRONG
 from geosar_cli.deformation.atmosphere import Atmosphere, Datum
+from geosar_cli.deformation.baselines import between_nodes, drift_at_nodes
 from geosar_cli.deformation.filtering import filter_dates
 from geosar_cli.deformation.gauge import Gauge
 from geosar_cli.deformation.labels import CLOSURE, DATED, series_bands, series_facts
@@ -215,6 +216,18 @@ class Series:
     def _per_metre(self) -> Array | None:
         return self._network.by_date(np.array([link.per_metre for link in self.links])) if self.dem_error else None
 
+    @cached_property
+    def _per_metre_at_nodes(self) -> Array | None:
+        """(date, node), unless no pair knows more than its middle."""
+        if self._per_metre is None or not any(drifts := [link.drift for link in self.links]):
+            return None
+        return self._per_metre[:, None] + self._network.by_date(drift_at_nodes(drifts, self.grid))
+
+    def _per_metre_in(self, window: Window, pixels: Array | slice = slice(None)) -> Array | None:
+        """(pixel, date), or (date,) for them all."""
+        nodes = self._per_metre_at_nodes
+        return self._per_metre if nodes is None else between_nodes(nodes, self.grid.shape, window)[pixels]
+
     @property
     def _terms(self) -> Terms:
         return Terms(self.steps, self.seasonal)
@@ -253,9 +266,10 @@ class Series:
         for window in windows(self.grid.shape, self._tile) if len(self.dates) > 2 else ():
             within = pixels - [part.start for part in window]
             here = ((within >= 0) & (within < extent(window))).all(axis=1)
-            motion, variance, closure = self._repaired(window, within[here] @ [extent(window)[1], 1])
+            chosen = within[here] @ [extent(window)[1], 1]
+            (motion, variance, closure), per_metre = self._repaired(window, chosen), self._per_metre_in(window, chosen)
             clear = np.zeros((len(motion), len(self.dates)), np.float32)
-            found = network.solve(motion, variance, closure.doubt, self._per_metre, self._terms.at(self.dates), clear)
+            found = network.solve(motion, variance, closure.doubt, per_metre, self._terms.at(self.dates), clear)
             walk = np.maximum(found.sigma**2 - found.own - found.own[:, :1], 0) / np.maximum(range(len(self.dates)), 1)
             noise = np.fmax(found.own, network.noise_by_date(motion, variance)) + np.nan_to_num(walk)
             samples[:, here] = found.displacement, noise
@@ -270,7 +284,8 @@ class Series:
             motion -= rise * np.diff(air.stratification[network.ends]).T.astype(np.float32)
             closure.doubt[:, :-1] += (rise * air.drift_sigma * np.append(network.years, 1)) ** 2
         weather = air.variance(self._datum, window).reshape(len(motion), -1)
-        found = network.solve(motion, variance, closure.doubt, self._per_metre, self._terms.at(self.dates), weather)
+        per_metre = self._per_metre_in(window)
+        found = network.solve(motion, variance, closure.doubt, per_metre, self._terms.at(self.dates), weather)
         return found, motion, variance, closure
 
     def _repaired(self, window: Window, pixels: Array | slice = slice(None)) -> tuple[Array, Array, Closure]:

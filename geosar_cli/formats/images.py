@@ -185,7 +185,8 @@ def apertures_from(found: Map) -> tuple[Aperture, ...]:
 
 
 def pair_from(found: Map) -> Pair | None:
-    return Pair(both[0], both[1], found.band("height")) if (both := apertures_from(found)) else None
+    relative = found.band("relative_looks") if "relative_looks" in found.bands else None
+    return Pair(both[0], both[1], found.band("height"), relative) if (both := apertures_from(found)) else None
 
 
 def origin_from(found: Map) -> Origin | None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from geosar_cli.deformation.atmosphere import Atmosphere
+from geosar_cli.deformation.baselines import Drift
 from geosar_cli.deformation.labels import SIGHT, layer_bands, series_bands, series_facts
 from geosar_cli.deformation.links import SPLIT, Link, Pixel, Reference
 from geosar_cli.deformation.series import Series
@@ -19,6 +20,7 @@ from geosar_cli.runtime.messages import blame
 from geosar_cli.runtime.tiles import Sliceable
 
 _CORRECTIONS = {"troposphere": 1, "ionosphere": 2, "tide": 4, SPLIT: 8}
+_UNKNOWN_DRIFT = Drift((np.nan,) * 3, (np.nan,) * 9)
 # The fields of an `Atmosphere`, and each variable's name, dimensions, units and meaning. CF wants the time last.
 _ATMOSPHERE = {
     "scales": ("turbulence_scale", ("scale",), "m", "distance L at which a correlation exp(−r²/L²) falls to 1/e"),
@@ -79,6 +81,8 @@ def series_map(series: Series) -> Map:
         flags = np.array([sum(_CORRECTIONS[name] for name in link.corrections) for link in links], np.int32)
         notes = {"long_name": "what was taken out: 1 troposphere + 2 ionosphere + 4 tide + 8 split-spectrum"}
         variables["pair_corrections"] = Variable(("pair",), flags, notes)
+    if any(link.drift for link in links):
+        variables |= _drift_variables([link.drift or _UNKNOWN_DRIFT for link in links])
     return Map("timeseries", series.grid, series_bands(series), facts, variables)
 
 
@@ -96,6 +100,7 @@ def read_series(path: Path) -> Series:
         *(found.variable(f"pair_{name}").values.tolist() for name in ("coherence", "per_metre", "sight")), strict=True
     )
     flags = found.variables["pair_corrections"].values if "pair_corrections" in found.variables else 0 * starts[1]
+    drifts = _drifts_from(found)
     links = [
         Link(
             starts[0] + starts[1][k],
@@ -106,6 +111,7 @@ def read_series(path: Path) -> Series:
             per_metre,
             tuple(sight),
             frozenset(name for name, bit in _CORRECTIONS.items() if int(flags[k]) & bit),
+            drifts.get(k),
         )
         for k, (coherence, per_metre, sight) in enumerate(facts)
     ]
@@ -182,6 +188,22 @@ def _atmosphere_variables(air: Atmosphere) -> dict[str, Variable]:
     for field, (name, dimensions, *notes) in _ATMOSPHERE.items():
         variables[name] = described(dimensions, getattr(air, field).T, *notes)
     return variables
+
+
+def _drift_variables(drifts: list[Drift]) -> dict[str, Variable]:
+    origins, terms = [each.origin for each in drifts], [each.terms for each in drifts]
+    return {
+        "pair_middle": described(("pair", "xyz"), origins, "m", "ITRF position at which pair_per_metre holds"),
+        "pair_drift": described(("pair", "term"), terms, "1", "terms of the cubic that is added to it elsewhere"),
+    }
+
+
+def _drifts_from(found: Map) -> dict[int, Drift]:
+    """By the numbers of the pairs that have one."""
+    if "pair_drift" not in found.variables:
+        return {}
+    rows = zip(*(found.variable(name).values.tolist() for name in ("pair_middle", "pair_drift")), strict=True)
+    return {k: Drift(tuple(origin), tuple(terms)) for k, (origin, terms) in enumerate(rows) if np.isfinite(terms).all()}
 
 
 def _times(found: Map, name: str) -> list[Instant]:

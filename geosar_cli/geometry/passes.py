@@ -19,7 +19,11 @@ from geosar_cli.runtime.tiles import Array
 if TYPE_CHECKING:
     import xarray
 
+    from geosar_cli.geometry.grid import Grid
+
 Table = dict[str, Array]
+
+OVER_THE_GRID = ("least_baseline_coherence", "least_rotation_coherence", "earliest_omrd_s", "latest_omrd_s")
 
 
 class Passes(dict[str, Array]):
@@ -87,7 +91,7 @@ class Survey:
         return State(position, velocity)
 
 
-def tabulate_passes(survey: Survey, times: Sequence[Instant]) -> Passes:
+def tabulate_passes(survey: Survey, times: Sequence[Instant], *, grid: Grid | None = None) -> Passes:
     """Each pass's view of the site, and its baselines from the reference.
 
     With B the secondary's position less the reference's, the perpendicular and along-track baselines are B's
@@ -100,6 +104,8 @@ def tabulate_passes(survey: Survey, times: Sequence[Instant]) -> Passes:
     ----------
     survey : the orbit, the site and the radar
     times : the centres of the passes, the reference first, as `select_passes` gives them
+    grid : adds the least of each coherence anywhere on it, and the earliest and the latest of its places' OMRD
+        moments, in seconds from the pass and to first order in those
     """
     reference, views = survey.view(times[0]), survey.view_from(survey.states(times))
     radar, spectrum = survey.radar, reference.spectrum
@@ -142,6 +148,10 @@ def tabulate_passes(survey: Survey, times: Sequence[Instant]) -> Passes:
         "nadir_longitude_deg": longitude,
         "manoeuvres": np.searchsorted(burns, [time - survey.orbit.epoch for time in times], "right"),
     }
+    if grid:
+        from geosar_cli.geometry.swath import Swath
+
+        columns |= zip(OVER_THE_GRID, Swath(reference, grid).extremes(views.state), strict=True)
     return Passes(columns)
 
 

@@ -13,7 +13,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.earth import EQUATORIAL_RADIUS, POLAR_RADIUS
 from geosar_cli.geometry.grid import Grid, coordinate_system, outline, smooth_field
-from geosar_cli.runtime.capacity import parallel, spans
+from geosar_cli.runtime.capacity import memory_budget, parallel, spans
 from geosar_cli.runtime.jit import kernel
 from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.messages import warn
@@ -22,7 +22,7 @@ from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, constant, p
 if TYPE_CHECKING:
     import xarray
 
-_MOST_READ = 2**25  # pixels of a fine raster read at once
+_MOST_READ = 2**25  # pixels of a fine raster read at once, if --memory allows
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Raster:
         wraps = _wraps(self.grid)
         top, bottom = max(math.floor(rows.min()), 0), min(math.floor(rows.max()) + 2, height)
         left, right = max(math.floor(columns.min()), 0), min(math.floor(columns.max()) + 2, width)
-        if (bottom - top) * (right - left) > _MOST_READ:
+        if (bottom - top) * (right - left) > min(_MOST_READ, max(memory_budget() // 32, 2**16)):
             along = rows if bottom - top > right - left else columns
             low = along < (along.min() + along.max()) / 2
             values = np.empty(len(rows))

@@ -11,6 +11,7 @@ The last is OMRD: e₂ is the reference's ground direction of constant range, so
 azimuth, and the rotation coherence is one. That is the maximum sought by equation 18 of Hu, Li, Dong and Long,
 "Optimal Data Acquisition and Height Retrieval in Repeat-Track Geosynchronous SAR Interferometry", found here from
 the vectors and not from their equations 9 to 12. ZDC and OMRD take the root nearest to the closest approach.
+Each place has an OMRD moment of its own, and `swath` has the best for them all.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +20,9 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.earth import Place, dot, local_axes, norm, unit
+from geosar_cli.geometry.grid import Grid
 from geosar_cli.geometry.passes import Survey
+from geosar_cli.geometry.swath import Swath
 from geosar_cli.geometry.track import Track
 from geosar_cli.geometry.view import View
 from geosar_cli.orbit.time import Instant
@@ -39,7 +42,9 @@ _FINE_SAMPLES, _REFINEMENTS = 33, 3
 _NAMES = {"closest": "closest approach", "omrd": "OMRD moment", "zdc": "zero-Doppler moment"}
 
 
-def select_passes(survey: Survey, time: Instant, revolutions: Sequence[int], method: str = "omrd") -> list[Instant]:
+def select_passes(
+    survey: Survey, time: Instant, revolutions: Sequence[int], method: str = "omrd", *, grid: Grid | None = None
+) -> list[Instant]:
     """The centres of a reference pass and of its interferometric partners in other revolutions.
 
     Revolutions without a partner are left out with a warning. It is an error if none has one, or if one lies
@@ -52,6 +57,7 @@ def select_passes(survey: Survey, time: Instant, revolutions: Sequence[int], met
     revolutions : for each partner, how many after the reference; sidereal days for a geosynchronous orbit
     method : "omrd" for no spectral shift in azimuth, and so no decorrelation by rotation; "closest" for the closest
         approach to the reference position; "zdc" for zero Doppler in every pass, which moves the reference too
+    grid : with "omrd", the moment at which its worst place loses least, in place of the site's own
 
     Returns
     -------
@@ -59,17 +65,22 @@ def select_passes(survey: Survey, time: Instant, revolutions: Sequence[int], met
     """
     if method not in _NAMES:
         raise GeosarError(f"the method {method!r} is not one of {', '.join(_NAMES)}")
+    if grid and method != "omrd":
+        raise GeosarError(f"only an OMRD moment can be the best for a grid, and the method is {method}")
     survey.view(time).require_above_horizon(time)
     period = survey.orbit.period(time)
     if method == "zdc":
         time = _at_zero_doppler(survey, time, period)
     reference = survey.view(time)
     reference.require_imaging(time)
+    swath = grid and Swath(reference, grid)
 
     def separation_rate(view: View) -> Array:
         return dot(view.state.position - reference.state.position, view.state.velocity)
 
     def azimuth_shift(view: View) -> Array:
+        if swath:
+            return swath.imbalance(view.state)
         return reference.spectrum.fractions(view.spectrum.centre - reference.spectrum.centre)[1]
 
     def partner(count: int) -> Instant:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.errors import GeosarError
+from geosar_cli.geometry.passes import OVER_THE_GRID
 from geosar_cli.importers.tables import Sheet
 from geosar_cli.runtime.tiles import Array
 
@@ -42,6 +43,9 @@ def subset(sheet: Sheet, rows: Array) -> dict[str, Any]:
     columns |= {name: values[rows] for name, values in old.items() if name not in columns}
     for name in set(_RELATIVE) & set(columns):
         columns[name] = sheet.numbers(name)[rows] - sheet.numbers(name)[rows[0]]
+    if "temporal_baseline_days" in old and sheet.numbers("temporal_baseline_days")[rows[0]]:
+        # They were measured from another reference, and the table cannot give them anew.
+        columns = {name: values for name, values in columns.items() if name not in OVER_THE_GRID}
     columns.setdefault("source_pass", old["pass"][rows] if "pass" in old else rows)
     perpendicular = abs(columns.get("perpendicular_baseline_m", np.nan))
     if "baseline_coherence" in columns:
@@ -68,6 +72,7 @@ def subset(sheet: Sheet, rows: Array) -> dict[str, Any]:
 
 _OURS = (
     *_RELATIVE,
+    *OVER_THE_GRID,
     *(
         "pass",
         "time",

@@ -38,7 +38,7 @@ from geosar_cli.insar import _localise
 from geosar_cli.insar._absolute_phase import absolute_phase, sample_phase
 from geosar_cli.insar._regrid import rasterise
 from geosar_cli.insar.datum import trusted_phase
-from geosar_cli.insar.products import HeightMap, Unwrapped, doubt_corrections, phase_sigma
+from geosar_cli.insar.products import HeightMap, Unwrapped, doubt_corrections, phase_noise
 from geosar_cli.insar.smoothing import blur
 from geosar_cli.runtime.capacity import parallel, spans
 from geosar_cli.runtime.messages import warn
@@ -125,7 +125,7 @@ def retrieve_height(
         phase = (
             trusted_phase(unwrapped, window, None if all_components else level.component).astype(float) + level.offset
         )
-        noise = np.hypot(phase_sigma(unwrapped.coherence[window], unwrapped.looks), level.sigma)
+        noise = np.hypot(phase_noise(unwrapped, window), level.sigma)
         pixels = drape(source, window, pair.height[window])
         strips = parallel(lambda rows: _geocode(solve, grid, pixels[rows], phase[rows]), spans(len(phase), 32))
         rows, columns, height, per_radian = np.concatenate(strips, axis=1)

@@ -11,7 +11,8 @@ are Δf apart (2B/3 without a window), give the group delay as a phase, which to
     φ_group = (φ_high − φ_low)·f₀/Δf = φ_other − φ_iono,    so    φ_iono = (φ − φ_group)/2.
 
 Noise is magnified by f₀/2Δf, about 50 for 18 MHz at L band. So φ_iono is measured on a coarse lattice of cells,
-weighted by Σγ²/(1 − γ²) over their pixels' coherence γ, as the Cramér–Rao bound has it, and smoothed by `_local_fit`.
+weighted by ΣLγ²/(1 − γ²) over their pixels' looks L and coherence γ, as the Cramér–Rao bound has it, and smoothed by
+`_local_fit`.
 """
 
 import math
@@ -106,7 +107,8 @@ def _measure(reference: Slc, secondary: Slc, unwrapped: Unwrapped, looks: Shape,
 
     `looks` counts the images' pixels in one of the interferogram, and `cell` the interferogram's in a cell.
     """
-    aperture = unwrapped.require_pair().reference
+    pair = unwrapped.require_pair()
+    aperture = pair.reference
     # Only one component, since each has whole cycles of its own.
     component = int(np.argmax(np.append(component_sizes(unwrapped), 0)[1:])) + 1
     shape = [math.ceil(size / each) for size, each in zip(unwrapped.grid.shape, cell, strict=True)]
@@ -132,7 +134,8 @@ def _measure(reference: Slc, secondary: Slc, unwrapped: Unwrapped, looks: Shape,
         # What coregistration took out of the envelope's delay is put back: `known` is that part of φ_group, less φ.
         known = 2 * np.pi * shift / aperture.wavelength - phase
         quality = np.minimum(padded(unwrapped.coherence, pixels), _MOST_COHERENCE) ** 2
-        terms = (*bands, valid, known, quality / (1 - quality))
+        weight = quality / (1 - quality) * (1 if pair.relative_looks is None else padded(pair.relative_looks, pixels))
+        terms = (*bands, valid, known, weight)
         return [block_sum(np.where(valid, values, 0.0), cell) for values in terms]
 
     parts = windows(tuple(shape), (max(1, 1024 // side[0]), max(1, 1024 // side[1])))

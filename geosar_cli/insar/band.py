@@ -21,6 +21,7 @@ import numpy as np
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.aperture import pixel_axes
 from geosar_cli.geometry.earth import LIGHT_SPEED
+from geosar_cli.geometry.grid import outline
 from geosar_cli.geometry.radar_data import Slc
 from geosar_cli.geometry.spectrum import Spectrum
 from geosar_cli.geometry.windows import taper
@@ -42,8 +43,8 @@ from geosar_cli.runtime.tiles import (
 
 SAME_CARRIER = 1e-3  # Hz; so much turns the phase by 1.5 mrad over the echo's quarter of a second
 HALO = 96  # pixels around a tile, for the tails of a sharp-edged filter
-_TILE = (832, 832)  # with the halo, an FFT of 1024
-_STRAIGHT = 1  # rad; a track that turns by more sweeps an arc of wavenumbers, and no parallelogram
+FILTER_TILE = 832  # pixels a side that share one filter; with the halo, an FFT of 1024
+STRAIGHT = 1  # rad; a track that turns by more sweeps an arc of wavenumbers, and no parallelogram
 _ALIASED = 1.1  # cycles a pixel that a support may span: one, and some slack for its thin corners
 _OWN_EDGE = 0.55  # of a side, from the centre: a half, and some slack for slopes within a tile
 _SAME_BANDWIDTH = 0.01  # relative; so much costs half a per cent of coherence
@@ -66,13 +67,22 @@ def spectrum_of(image: Slc, window: Window) -> Spectrum:
     return image.aperture.spectrum(point, axes)
 
 
+def level_spectra(image: Slc, count: int) -> list[Spectrum]:
+    """The support on level ground, at the `count`² pixels of the grid's `outline`."""
+    assert image.aperture
+    grid, (rows, columns) = image.grid, outline(image.grid, count)
+    points = grid.position(rows, columns)
+    steps = [grid.position(rows + 1, columns) - points, grid.position(rows, columns + 1) - points]
+    mean, trend = (np.einsum("apk,pk->pa", steps, gradient) for gradient in image.aperture.gradients(points))
+    wavelength, spread = image.aperture.wavelength, image.aperture.bandwidth / LIGHT_SPEED
+    return list(map(Spectrum, mean / wavelength, mean * spread, trend / wavelength))
+
+
 def warn_if_aliased(image: Slc, consequence: str) -> None:
-    """Warn, with its `consequence`, if the pixels are too coarse to hold the image's spectrum."""
-    if (
-        image.aperture is not None
-        and image.aperture.turn < _STRAIGHT
-        and (widest := spectrum_of(image, central(image.grid.shape, 1)).extent.max()) > _ALIASED
-    ):
+    """Warn, with its `consequence`, if anywhere the pixels are too coarse to hold the image's spectrum."""
+    if image.aperture is None or image.aperture.turn >= STRAIGHT:
+        return
+    if (widest := np.fmax.reduce([each.extent for each in level_spectra(image, 3)], axis=None)) > _ALIASED:
         warn(
             f"the pixels are {widest:.2g} times too coarse for the resolution, so {consequence}; focus on a finer grid"
         )
@@ -106,25 +116,37 @@ def bands_differ(reference: Slc, secondary: Slc) -> bool:
     return apart > SAME_CARRIER or abs(first.bandwidth / second.bandwidth - 1) > _SAME_BANDWIDTH
 
 
-def keep_common_band(reference: Slc, secondary: Slc) -> tuple[Slc, Slc]:
+def shift_and_size(first: Spectrum, second: Spectrum) -> tuple[Array, Array]:
+    """The first's middle and the lengths of its sides, each (2,) in the second's range side and azimuth side."""
+    shift = np.array(second.fractions(first.centre - second.centre))
+    return shift, abs(np.diag(np.array(second.fractions(first.sides))))
+
+
+def _are_apart(first: Spectrum, second: Spectrum) -> bool:
+    shift, sizes = shift_and_size(first, second)
+    return bool(np.any(abs(shift) >= (1 + sizes) / 2))
+
+
+def keep_common_band(reference: Slc, secondary: Slc, tile: Shape = (FILTER_TILE, FILTER_TILE)) -> tuple[Slc, Slc]:
     """Both images cut to the ground wavenumbers that they share, with the same weighting.
 
     Each is brought to baseband with the other's range phase and given the other's window. On a DEM the
     cut then follows the slope pixel by pixel. If their bands differ, the windows are undone instead, since their
-    product would be lopsided, and both images get the carrier and the bandwidth of the overlap.
+    product would be lopsided, and both images get the carrier and the bandwidth of the overlap in the middle
+    of the grid. Each `tile` has the filter of its own geometry.
     """
-    if any(image.partners or (image.aperture and image.aperture.turn > _STRAIGHT) for image in (reference, secondary)):
+    if any(image.partners or (image.aperture and image.aperture.turn > STRAIGHT) for image in (reference, secondary)):
         raise GeosarError("the common band is defined only for single passes along a fairly straight track")
     first, second = (spectrum_of(image, central(image.grid.shape, 512)) for image in (reference, secondary))
-    # The reference's middle and its sides, in sides of the secondary.
-    shift = np.array(second.fractions(first.centre - second.centre))
-    sizes = abs(np.diag(np.array(second.fractions(first.sides))))
-    if np.any(abs(shift) >= (1 + sizes) / 2):
-        raise GeosarError("the spectra of the two passes do not overlap, so they have no common band")
+    if _are_apart(first, second):
+        raise GeosarError("the spectra of the two passes do not overlap in the middle, so they have no common band")
+    if apart := np.mean(list(map(_are_apart, level_spectra(reference, 9), level_spectra(secondary, 9)))):
+        warn(f"on about {apart:.0%} of the grid the spectra of the two passes do not overlap, and nothing is coherent")
+    shift, sizes = shift_and_size(first, second)
     wider = secondary if second.extent.max() > first.extent.max() else reference
     warn_if_aliased(wider, "common-band filtering cannot separate the bands")
     if not bands_differ(reference, secondary):
-        return _cut(reference, secondary), _cut(secondary, reference)
+        return _cut(reference, secondary, tile), _cut(secondary, reference, tile)
     assert reference.aperture and secondary.aperture
     low, high = max(shift[0] - sizes[0] / 2, -0.5), min(shift[0] + sizes[0] / 2, 0.5)
     places = low + (high - low) * (np.arange(256) + 0.5) / 256
@@ -133,7 +155,7 @@ def keep_common_band(reference: Slc, secondary: Slc) -> tuple[Slc, Slc]:
     )
     carrier = secondary.aperture.carrier_frequency + secondary.aperture.bandwidth * np.average(places, weights=left**2)
     shared = float(carrier), float(secondary.aperture.bandwidth * (high - low))
-    return _flat_overlap(reference, secondary, *shared), _flat_overlap(secondary, reference, *shared)
+    return _flat_overlap(reference, secondary, tile, *shared), _flat_overlap(secondary, reference, tile, *shared)
 
 
 def _left_of(window: str, places: Array) -> Array:
@@ -141,7 +163,7 @@ def _left_of(window: str, places: Array) -> Array:
     return np.clip(taper(window, places) / _WEAKEST, 0, 1)
 
 
-def _flat_overlap(image: Slc, other: Slc, carrier_frequency: float, bandwidth: float) -> Slc:
+def _flat_overlap(image: Slc, other: Slc, tile: Shape, carrier_frequency: float, bandwidth: float) -> Slc:
     """The image without its window, cut to its own support and to the other's, each at that one's baseband."""
     assert image.aperture and other.aperture
     own_window, their_window = image.aperture.window, other.aperture.window
@@ -168,10 +190,10 @@ def _flat_overlap(image: Slc, other: Slc, carrier_frequency: float, bandwidth: f
     aperture = replace(
         image.aperture, carrier_frequency=carrier_frequency, bandwidth=bandwidth, window="none", noise_coefficient=None
     )
-    return replace(image, values=tiled(image.grid.shape, _TILE, compute, slc=np.complex64)["slc"], aperture=aperture)
+    return replace(image, values=tiled(image.grid.shape, tile, compute, slc=np.complex64)["slc"], aperture=aperture)
 
 
-def _cut(image: Slc, other: Slc) -> Slc:
+def _cut(image: Slc, other: Slc, tile: Shape) -> Slc:
     name = other.aperture.window if other.aperture else "none"
 
     def compute(part: Window) -> dict[str, Array]:
@@ -186,4 +208,4 @@ def _cut(image: Slc, other: Slc) -> Slc:
         values = filtered(padded(image.values, window) * carrier.conj(), response) * carrier
         return {"slc": values[inside(part, window)]}
 
-    return replace(image, values=tiled(image.grid.shape, _TILE, compute, slc=np.complex64)["slc"])
+    return replace(image, values=tiled(image.grid.shape, tile, compute, slc=np.complex64)["slc"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from geosar_cli.errors import GeosarError
 from geosar_cli.geometry.raster import Raster
-from geosar_cli.insar.products import Unwrapped, phase_sigma
+from geosar_cli.insar.products import Unwrapped, phase_noise
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Window, inside, overlap, padded, whole, widened, windows_of
 
@@ -41,7 +41,7 @@ def read_at(unwrapped: Unwrapped, row: float, column: float, what: str) -> Readi
     )
     if not component or not np.isfinite(value):
         raise GeosarError(f"{what} has no data: its pixel is empty or was not unwrapped; choose a coherent one")
-    return Reading(float(value), phase_sigma(unwrapped.coherence[pixel], unwrapped.looks).item(), component)
+    return Reading(float(value), phase_noise(unwrapped, pixel).item(), component)
 
 
 def component_near(unwrapped: Unwrapped, row: float, column: float, radius: float, what: str) -> int:

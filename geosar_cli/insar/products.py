@@ -18,7 +18,7 @@ from geosar_cli.orbit.datetimes import time_coordinate
 from geosar_cli.orbit.time import Instant
 from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Sliceable
+from geosar_cli.runtime.tiles import Array, Sliceable, Window
 
 if TYPE_CHECKING:
     import xarray
@@ -26,11 +26,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Pair:
-    """The two passes of an interferogram, and the `height` of the surface that both were focused on."""
+    """The two passes of an interferogram, and the `height` of the surface that both were focused on.
+
+    `relative_looks` (row, column) are the independent looks of a pixel over those in the middle of the grid. They
+    differ over a wide swath, as its resolution does; None where they do not.
+    """
 
     reference: Aperture
     secondary: Aperture
     height: Sliceable
+    relative_looks: Sliceable | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class Interferogram:
     grid : its pixels
     values : (row, column) complex
     coherence : (row, column) 0 to 1
-    looks : the independent samples behind a pixel's phase
+    looks : the independent samples behind a pixel's phase, in the middle of the grid
     pair : the two passes; None for images from other processors
     pixels_per_window : how many pixels share one estimate, through smoothing
     leakage : (row, column) rad RMS, the phase error from a curved track's far sidelobes; None for a straight one
@@ -187,15 +192,28 @@ def doubt_corrections(first: Aperture, second: Aperture) -> None:
         )
 
 
-def phase_sigma(coherence: Array, looks: float) -> Array:
+def phase_sigma(coherence: Array, looks: float | Array) -> Array:
     """The standard deviation of a multilooked phase, rad: σ² = (1 − γ²) / (2·(L − 1)·γ²).
 
     That is the Cramér–Rao bound with one look fewer, which allows for a coherence γ that was estimated from the
     same L looks. It stops at π²/3, the variance of a phase that is pure noise.
     """
+    spare = np.maximum(looks - 1, 0.5) if isinstance(looks, np.ndarray) else max(looks - 1, 0.5)
     with np.errstate(divide="ignore"):
-        variance = np.maximum(1 - coherence**2, 1e-8) / (2 * max(looks - 1, 0.5) * coherence**2)
+        variance = np.maximum(1 - coherence**2, 1e-8) / (2 * spare * coherence**2)
     return np.sqrt(np.minimum(variance, np.pi**2 / 3))
+
+
+def looks_in(product: Interferogram | Unwrapped, window: Window) -> float | Array:
+    """The independent looks behind each pixel of a window, or one number if all have the same."""
+    if product.pair is None or product.pair.relative_looks is None:
+        return product.looks
+    return product.looks * product.pair.relative_looks[window]
+
+
+def phase_noise(product: Interferogram | Unwrapped, window: Window) -> Array:
+    """`phase_sigma` in a window, from each pixel's own coherence and looks."""
+    return phase_sigma(product.coherence[window], looks_in(product, window))
 
 
 def interferogram_bands(product: Interferogram) -> dict[str, Band]:
@@ -204,7 +222,7 @@ def interferogram_bands(product: Interferogram) -> dict[str, Band]:
         "coherence": Band(product.coherence, "1", "coherence"),
     }
     bands |= _leakage_bands(product)
-    return bands | ({"height": Band(product.pair.height, "m", SURFACE)} if product.pair else {})
+    return bands | _pair_bands(product.pair)
 
 
 def unwrapped_bands(product: Unwrapped) -> dict[str, Band]:
@@ -213,9 +231,7 @@ def unwrapped_bands(product: Unwrapped) -> dict[str, Band]:
         "coherence": Band(product.coherence, "1", "coherence"),
         "component": Band(product.component, "1", "connected component, 0 where unreliable"),
     }
-    if product.pair:
-        bands["height"] = Band(product.pair.height, "m", SURFACE)
-    bands |= _leakage_bands(product)
+    bands |= _pair_bands(product.pair) | _leakage_bands(product)
     if screen := product.ionosphere:
         bands["ionosphere"] = Band(screen.phase, "rad", "phase of the ionosphere, which was taken out")
         bands["ionosphere_sigma"] = Band(screen.sigma, "rad", "standard deviation of that phase")
@@ -232,6 +248,13 @@ def height_bands(product: HeightMap) -> dict[str, Band]:
         "height": Band(product.height, "m", "height above the WGS 84 ellipsoid"),
         "height_sigma": Band(product.sigma, "m", "standard deviation of the height"),
     } | flag_bands(product.layover, product.shadow)
+
+
+def _pair_bands(pair: Pair | None) -> dict[str, Band]:
+    bands = {"height": Band(pair.height, "m", SURFACE)} if pair else {}
+    if pair and pair.relative_looks is not None:
+        bands["relative_looks"] = Band(pair.relative_looks, "1", "independent looks over those in the middle")
+    return bands
 
 
 def _leakage_bands(product: Interferogram | Unwrapped) -> dict[str, Band]:

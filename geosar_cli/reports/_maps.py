@@ -32,7 +32,7 @@ def thinned(values: Sliceable, *, power: bool = False) -> Array:
                 block = np.add.reduceat(block if axis else abs(block) ** 2, starts, axis) / np.expand_dims(
                     sizes, 1 - axis
                 )
-        strips.append(block if power else block[::down, ::across])
+        strips.append(block if power else block[::down, ::across].copy())  # a view would keep the whole strip
     return np.concatenate(strips)
 
 

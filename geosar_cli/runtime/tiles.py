@@ -165,7 +165,11 @@ def tiled(
 
     def layer(name: str, dtype: DTypeLike) -> Lazy:
         def fetch(window: Window) -> Array:
-            parts = [part for part in windows(shape, tile) if min(extent(overlap(part, window))) > 0]
+            down, across = (
+                [slice(k, min(k + side, size)) for k in range(span.start // side * side, span.stop, side)]
+                for span, side, size in zip(window, tile, shape, strict=True)
+            )
+            parts = [(rows, columns) for rows in down for columns in across]
             if parts == [window]:
                 kept = computed(window)[name].view()
                 kept.flags.writeable = False

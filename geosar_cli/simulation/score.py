@@ -19,7 +19,7 @@ from geosar_cli.geometry.earth import to_geodetic
 from geosar_cli.geometry.raster import Raster
 from geosar_cli.geometry.screens import Screens
 from geosar_cli.runtime.messages import warn
-from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, windows_of
+from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, square_tile, windows_of
 
 _SAME_PASS = 1.0  # s
 
@@ -43,7 +43,8 @@ class Score:
 def error_of(result: Raster, truth: Raster) -> Lazy:
     """Result less truth, on the result's grid."""
     expected = truth.on(result.grid).values
-    return Lazy(result.grid.shape, np.float32, lambda window: result.values[window] - expected[window])
+    tile = square_tile(result.grid.shape, 160, 1024)
+    return Lazy(result.grid.shape, np.float32, lambda window: result.values[window] - expected[window], tile)
 
 
 def score(error: Sliceable, sigma: Sliceable | None = None) -> Score:

@@ -25,6 +25,7 @@ from geosar_cli.runtime.ranges import require_count, require_positive
 from geosar_cli.runtime.tiles import Array, Window, central, extent, widened, windows
 from geosar_cli.runtime.workers import each
 from geosar_cli.tomography._calibration import pass_phases
+from geosar_cli.tomography._errors import PhaseErrors
 from geosar_cli.tomography._geometry import Sight, samples_of
 from geosar_cli.tomography._limits import Limits, limits_of, warn_of_search
 from geosar_cli.tomography._pursuit import Fit, Pursuit
@@ -50,6 +51,7 @@ def invert_stack(
     reference: Place | None = None,
     every_pixel: bool = False,
     decorrelation_days: float = np.inf,
+    calibration_width: float | None = None,
 ) -> Points:
     """The height and velocity of the scatterers in each pixel of a stack, by differential SAR tomography.
 
@@ -70,18 +72,25 @@ def invert_stack(
         without `calibrate`
     every_pixel : list a scatterer in each pixel that shows it, and not only at its peak, to a fraction of a pixel
     decorrelation_days : the time in which a distributed scatterer's coherence falls to 1/e, for weighting its passes
+    calibration_width : m, the side of the patches in each of which the phase errors are measured; by default 1 km, or
+        128 pixels if that is more
 
     Returns
     -------
     The points at their true places, with heights above the ellipsoid, velocities, amplitudes and their sigmas. If the
     passes cannot tell height, or velocity, or one from the other, that one is held at zero or as near as the search
-    allows, with a warning, and the sigmas count the span that was to be searched.
+    allows, with a warning, and the sigmas count the span that was to be searched. They leave out the part of the phase
+    errors that passes for a height or a velocity, which grows with the distance from the reference.
     """
     if method not in ("omp", "beamforming"):
         raise GeosarError(f"the method {method!r} is not omp or beamforming")
     require_count("max_scatterers", max_scatterers, 1)
     require_positive("false_alarm", false_alarm, below=1)
     require_positive("decorrelation_days", decorrelation_days)
+    if calibration_width is not None:
+        require_positive("calibration_width", calibration_width)
+        if not (calibrate or reference):
+            raise GeosarError("a width for the calibration was given, but no calibration is asked for")
     for name, ends in (("heights", heights), ("velocities_mm_per_year", velocities_mm_per_year)):
         if ends is not None and not (np.isfinite(ends).all() and ends[0] <= ends[1]):
             raise GeosarError(f"{name} must be two finite numbers, the smaller first")
@@ -97,10 +106,8 @@ def invert_stack(
     limits = limits_of(sight, box)
     pursuit, most = Pursuit(sight.rates, limits.box), max_scatterers if limits.layover else 1
     warn_of_search(sight, pursuit)
-    errors = pass_phases(images, pursuit, reference) if calibrate or reference else np.zeros(len(images))
-    job = _Job(
-        images, limits, np.exp(-1j * errors), most, method == "omp", false_alarm, every_pixel, decorrelation_days
-    )
+    errors = pass_phases(images, pursuit, reference, calibration_width) if calibrate or reference else None
+    job = _Job(images, limits, errors, most, method == "omp", false_alarm, every_pixel, decorrelation_days)
     parts = windows(shape, (_TILE, _TILE))
     together = max(1, min(thread_count(), memory_budget() // (200 * len(images) * _TILE**2)))
     found = each(job.invert, parts, together)
@@ -111,7 +118,7 @@ def invert_stack(
 class _Job:
     images: Sequence[Slc]
     limits: Limits
-    correction: Array
+    errors: PhaseErrors | None
     most: int
     joint: bool
     false_alarm: float
@@ -121,7 +128,9 @@ class _Job:
     def invert(self, window: Window) -> Points:
         sight, wide = Sight.of(self.images, window, self.decorrelation_days), widened(window, 1)
         pursuit, ground = Pursuit(sight.rates, self.limits.box), self.images[0].points_around(wide)
-        samples = samples_of(self.images, wide) * self.correction.astype(np.complex64)
+        samples = samples_of(self.images, wide)
+        if self.errors:
+            samples *= self.errors.at(wide).conj()
         own = samples[1:-1, 1:-1].reshape(-1, len(self.images))
         fit = pursuit.fit(own, self.most, self.false_alarm, joint=self.joint)
         pixel, which = np.nonzero(np.arange(fit.theta.shape[1]) < fit.count[:, None])

@@ -45,6 +45,7 @@ INPUTS = {
         (invert_stack, "max_scatterers", 0),
         (invert_stack, "false_alarm", 1),
         (invert_stack, "decorrelation_days", 0),
+        (invert_stack, "calibration_width", 0),
         (invert_stack, "heights", (5, -5)),
         (invert_stack, "velocities_mm_per_year", (0, np.nan)),
     ],
