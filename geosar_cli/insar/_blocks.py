@@ -28,8 +28,8 @@ class Sums(NamedTuple):
 
 def block_sums(first: Array, second: Array, height: Array | None, block: Shape) -> Sums:
     """For images whose shape the `block` (rows, columns) divides. Without a `height`, its sums are zero."""
-    first, second = (np.require(each, np.complex64, "CW") for each in (first, second))
-    height = np.zeros(first.shape, np.float32) if height is None else np.require(height, np.float32, "CW")
+    first, second = (np.require(each, np.complex64, ["C", "W"]) for each in (first, second))
+    height = np.zeros(first.shape, np.float32) if height is None else np.require(height, np.float32, ["C", "W"])
     sums = Sums.empty((len(first) // block[0], first.shape[1] // block[1]))
     parallel(
         lambda rows: _sum_blocks(first, second, height, block[0], block[1], rows.start, rows.stop, *sums),

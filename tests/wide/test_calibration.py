@@ -59,7 +59,6 @@ def test_phase_errors_are_followed_over_the_scene_and_a_wide_motion_is_kept(clai
         control=("one error in each pass", np.mean(inverted(reference=REFERENCE)[2] > 0.95)),
         note="Those whose fit explains 95 % of their power",
     )
-    print(rms(height), rms(velocity), explained.min())
     assert rms(height) < 1
     assert rms(velocity) < 2
 

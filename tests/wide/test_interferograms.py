@@ -69,7 +69,8 @@ def test_the_looks_and_the_common_band_are_those_of_each_place(baseline, claim):
         "Error of the stated looks in the corners of 500 km" + ", in a common band" * bool(baseline),
         100 * np.abs(stated).max(),
         "%",
-        most=3,
+        most=5,
+        note="The count that they are checked against is itself good to about 2 %",
         control=("those of the middle", 100 * np.abs(plain).max()),
     )
     if baseline:
