@@ -212,7 +212,8 @@ def _fit_to_still_ground(reader: PhaseReader, moving: Raster | None, degree: int
     grid: Grid = reader.unwrapped.grid
     stride = math.ceil(math.sqrt(max(math.prod(grid.shape) / _MOST_SAMPLES, reader.unwrapped.pixels_per_window)))
     mask, samples = (moving or Raster.level(grid, 0)).on(grid).values, []
-    for window in windows(grid.shape, (stride * math.ceil(1024 / stride),) * 2):
+    side = max(square_tile(grid.shape, 256, 1024))
+    for window in windows(grid.shape, (stride * math.ceil(side / stride),) * 2):
         layers = np.array([*np.mgrid[window], *reader.read(window)[:2], mask[window]])[:, ::stride, ::stride]
         samples.append(layers[:, np.isfinite(layers[:4]).all(axis=0)])
     table = np.concatenate(samples, axis=1)

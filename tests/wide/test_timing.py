@@ -7,6 +7,8 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 from geosar_cli.geometry import Grid, select_passes, tabulate_passes
+from geosar_cli.importers.passes import passes_sheet
+from geosar_cli.importers.subsets import subset
 from tests import support
 from tests.support import EQUATOR, column
 from tests.wide.passes import SITE, ground
@@ -81,3 +83,10 @@ def test_the_commands_report_the_spread_and_choose_by_it(study, geosar, refused)
     (study / "m.toml").write_text(support.MISSION.replace("size_km = 1.0", ""))
     assert "least_rotation" not in geosar(f"omrd-select {OPTIONS} --after 10").stdout
     refused(f"omrd-select {OPTIONS} --after 10 --best-for grid", "size_km")
+
+
+def test_a_selection_keeps_the_spread_only_with_its_reference(study, geosar):
+    geosar(f"omrd-select {OPTIONS} --after 1:3 -o p.csv")
+    sheet = passes_sheet(study / "p.csv")
+    assert "latest_omrd_s" in subset(sheet, np.array([0, 2]))
+    assert "latest_omrd_s" not in subset(sheet, np.array([1, 2]))
