@@ -151,7 +151,7 @@ def test_a_reference_with_a_radius_does_without_its_middle_pixel():
     sky = Sky(dates=3, side=16, reference=(5, 5))
     x, place = sky.errors(0), Place(*map(float, sky.grid.geodetic(5, 5)))
     x[1, 5, 5] = np.nan
-    found = invert_series(sky.pairs(x), reference=place, radius=120).layers["displacement[1]"][:, :]
-    assert np.nansum(found[sky.distance < 120]) == pytest.approx(0, abs=2e-3)
+    found = invert_series(sky.pairs(x), reference=place, radius=120).links[0].motion[:, :]
+    assert np.nanmean(found[sky.distance < 120]) == pytest.approx(0, abs=1e-7)
     with pytest.raises(GeosarError, match="has no data"):
         invert_series(sky.pairs(x), reference=place)
