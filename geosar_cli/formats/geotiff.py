@@ -23,7 +23,7 @@ from geosar_cli.formats.archives import locate
 from geosar_cli.formats.signatures import open_input
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.runtime.capacity import memory_budget, spans, thread_count
-from geosar_cli.runtime.tiles import Array, Lazy, Window, extent
+from geosar_cli.runtime.tiles import Array, Lazy, Window, extent, windows
 
 _THUMBNAIL = 512  # pixels on the longer side of the last overview, at most
 _MANY_BANDS = 64  # from so many, a read costs more for their number than for a small window
@@ -199,12 +199,9 @@ def require_whole(path: Path, **level: int) -> None:
             for band in dataset.indexes:
                 for (row, column), _ in dataset.block_windows(band):
                     dataset.block_size(band, row, column)
-            rows = min(512, dataset.height)
-            for bands in spans(
-                dataset.count, _bands_at_once((rows, dataset.width)) if dataset.count > _MANY_BANDS else 1
-            ):
-                for top in range(0, dataset.height, rows):
-                    bounds = Bounds(0, top, dataset.width, min(rows, dataset.height - top))
-                    dataset.read(list(dataset.indexes[bands]), window=bounds)
+            piece = min(512, dataset.height), min(4096, dataset.width)
+            for bands in spans(dataset.count, _bands_at_once(piece) if dataset.count > _MANY_BANDS else 1):
+                for window in windows(dataset.shape, piece):
+                    dataset.read(list(dataset.indexes[bands]), window=Bounds.from_slices(*window))
     except (RasterioError, RasterBlockError):
         raise OSError("part of it is missing; is the disk full?") from None
