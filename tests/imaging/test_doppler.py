@@ -133,7 +133,9 @@ def test_the_ground_is_projected_once_and_gives_the_same_echoes(spectra, scene, 
 
 
 @pytest.mark.filterwarnings("ignore:.*(ambig|sending|too few)")
-@pytest.mark.parametrize(("prf", "aperture", "side"), [(4, 300, 12.8e3), (4000, 0.3, 100e3)])
+@pytest.mark.parametrize(
+    ("prf", "aperture", "side"), [pytest.param(4, 300, 12.8e3, marks=pytest.mark.long), (4000, 0.3, 100e3)]
+)
 def test_a_real_antennas_ambiguities_in_doppler_and_range_are_in_them(spectra, prf, aperture, side):
     watch, scene = survey(SQUINTED_SITE, 1e6, aperture), Scene(Grid.around(SQUINTED_SITE, side, side / 200), 0.0, 0.1)
     recording = Recording(prf=prf, instrument=quiet(DISH))

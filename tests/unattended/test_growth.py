@@ -135,13 +135,17 @@ def decayed(path, variable="pair_displacement"):
 @pytest.mark.parametrize(
     ("harm", "noticed"),
     [
-        (lambda: Path("out/steps/twin-series.nc").unlink(), False),
+        pytest.param(lambda: Path("out/steps/twin-series.nc").unlink(), False, marks=pytest.mark.long),
         (lambda: spoil("out/steps/twin-series.nc", "displacement"), False),
-        (lambda: [path.unlink() for path in Path("out/steps").glob("front-*")], False),
-        (lambda: [path.write_text("x") for path in Path("out/steps").glob("watch-*")], False),
-        (lambda: Path("out/series.nc").unlink(), False),
+        pytest.param(
+            lambda: [path.unlink() for path in Path("out/steps").glob("front-*")], False, marks=pytest.mark.long
+        ),
+        pytest.param(
+            lambda: [path.write_text("x") for path in Path("out/steps").glob("watch-*")], False, marks=pytest.mark.long
+        ),
+        pytest.param(lambda: Path("out/series.nc").unlink(), False, marks=pytest.mark.long),
         (lambda: spoil("out/series.nc", "filtered"), True),
-        (lambda: spoil("out/series.nc", "velocity"), True),
+        pytest.param(lambda: spoil("out/series.nc", "velocity"), True, marks=pytest.mark.long),
         (lambda: decayed("out/series.nc"), True),
     ],
 )
