@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev, polynomial
 
 from geosar_cli.geometry.grid import Grid
 from geosar_cli.runtime.capacity import parallel, spans
-from geosar_cli.runtime.jit import kernel, phasor
+from geosar_cli.runtime.jit import phasor, standalone
 from geosar_cli.runtime.tiles import Array, Shape, Window
 
 _DEGREE, _HEIGHT_DEGREE = 7, 5  # the highest that are tried; terms that add nothing are dropped
@@ -40,7 +40,7 @@ class PathPolynomial:
         terms = np.ascontiguousarray((down.T @ self.coefficients).swapaxes(0, 1))
         paths = np.array(height, float, order="C")
         parts = spans(len(paths), 1 + _TOGETHER // max(paths.shape[1], 1))
-        parallel(lambda rows: _evaluate(terms[rows], across, paths[rows]), parts)
+        parallel(lambda rows: _evaluate(terms[rows], across, paths[rows], np.empty(paths.shape[1])), parts)
         return paths
 
 
@@ -76,10 +76,9 @@ def waves(paths: Array, wavelength: float) -> Array:
     return out
 
 
-@kernel
-def _evaluate(terms: Array, across: Array, paths: Array) -> None:
+@standalone
+def _evaluate(terms: Array, across: Array, paths: Array, height: Array) -> None:
     """Heights give way to paths, by Horner's rule. `terms` (row, k, n) are summed over m; `across` is T_n(x)."""
-    height = np.empty(paths.shape[1])
     for row in range(len(paths)):
         path = paths[row]
         for column in range(len(path)):
@@ -94,7 +93,7 @@ def _evaluate(terms: Array, across: Array, paths: Array) -> None:
                     path[column] += term * basis[column]
 
 
-@kernel
+@standalone
 def _waves(paths: Array, wavenumber: float, out: Array) -> None:
     for k in range(len(out)):
         out[k] = phasor(paths[k] * wavenumber)

@@ -9,7 +9,7 @@ import numpy as np
 
 from geosar_cli.geometry.track import path_length
 from geosar_cli.runtime.capacity import parallel, spans
-from geosar_cli.runtime.jit import inline, kernel
+from geosar_cli.runtime.jit import inline, standalone
 from geosar_cli.runtime.tiles import Array
 
 CHUNK = 256  # points that a kernel holds in the nearest cache
@@ -28,7 +28,8 @@ def combine_paths(points: Array, antennas: Array, weights: Array, origin: Array 
     antennas, weights = [np.ascontiguousarray(each, float) for each in (antennas, weights)]
     origin = np.zeros(len(antennas)) if origin is None else np.ascontiguousarray(origin)
     parallel(
-        lambda part: _combine(points, part.start, part.stop, antennas, weights, origin, out), spans(out.shape[1], 2**17)
+        lambda part: _combine(points, part.start, part.stop, antennas, weights, origin, out, np.empty(CHUNK)),
+        spans(out.shape[1], 2**17),
     )
     return out
 
@@ -43,18 +44,23 @@ def fill_paths(points: Array, first: int, antenna: Array, origin: float, out: Ar
         out[k] = path_of_point(x[k], y[k], z[k], numbers) - origin
 
 
-@kernel
 def all_paths(points: Array, antennas: Array) -> Array:
     """Paths (pulse, point)."""
     out = np.empty((len(antennas), points.shape[1]))
-    for pulse in range(len(antennas)):
-        fill_paths(points, 0, antennas[pulse], 0.0, out[pulse])
+    _fill_all(points, antennas, out)
     return out
 
 
-@kernel
-def _combine(points: Array, start: int, stop: int, antennas: Array, weights: Array, origin: Array, out: Array) -> None:
-    scratch = np.empty(CHUNK)
+@standalone
+def _fill_all(points: Array, antennas: Array, out: Array) -> None:
+    for pulse in range(len(antennas)):
+        fill_paths(points, 0, antennas[pulse], 0.0, out[pulse])
+
+
+@standalone
+def _combine(
+    points: Array, start: int, stop: int, antennas: Array, weights: Array, origin: Array, out: Array, scratch: Array
+) -> None:
     for first in range(start, stop, CHUNK):
         paths = scratch[: min(CHUNK, stop - first)]
         for pulse in range(len(antennas)):

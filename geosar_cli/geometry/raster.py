@@ -14,7 +14,7 @@ from geosar_cli.geometry.datasets import map_dataset
 from geosar_cli.geometry.earth import EQUATORIAL_RADIUS, POLAR_RADIUS
 from geosar_cli.geometry.grid import Grid, coordinate_system, outline, smooth_field
 from geosar_cli.runtime.capacity import memory_budget, parallel, spans
-from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.jit import standalone
 from geosar_cli.runtime.labelled import Band
 from geosar_cli.runtime.messages import warn
 from geosar_cli.runtime.tiles import Array, Lazy, Sliceable, Window, constant, padded, unshared
@@ -175,7 +175,7 @@ def drape(grid: Grid, window: Window, height: Array) -> Array:
     return np.moveaxis(points, 0, -1)
 
 
-@kernel
+@standalone
 def _lift(points: Array, height: Array, first: int) -> None:
     stretch = (EQUATORIAL_RADIUS / POLAR_RADIUS) ** 2
     for row in range(first, first + len(height)):
@@ -187,7 +187,7 @@ def _lift(points: Array, height: Array, first: int) -> None:
             z[k] += z[k] * rise * stretch
 
 
-@kernel
+@standalone
 def _bilinear(values: Array, rows: Array, columns: Array, out: Array) -> None:
     height, width = values.shape
     for k in range(len(out)):

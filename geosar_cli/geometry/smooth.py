@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev, polynomial
 
 from geosar_cli.geometry.earth import local_axes
 from geosar_cli.runtime.capacity import parallel, spans
-from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.jit import standalone
 from geosar_cli.runtime.tiles import Array
 
 _ACROSS, _UP = 5, 3  # nodes
@@ -63,7 +63,7 @@ class Box:
         values = np.empty(points.shape[1])
 
         def work(part: slice) -> None:
-            _horner(self.axes @ (points[:, part] - self.centre[:, None]), coefficients, values[part])
+            _horner(self.axes @ (points[:, part] - self.centre[:, None]), coefficients, values[part], np.empty(256))
 
         parallel(work, spans(len(values), _PART))
         return values
@@ -79,11 +79,10 @@ def smoothly(function: Callable[[Array], Array], points: Array, tolerance: float
     return box.interpolated(function, points, tolerance) if box else function(points.T)
 
 
-@kernel
-def _horner(unit: Array, coefficients: Array, out: Array) -> None:
+@standalone
+def _horner(unit: Array, coefficients: Array, out: Array, inner: Array) -> None:
     east, north, up = unit[0], unit[1], unit[2]
     out[:] = 0
-    inner = np.empty(256)
     for first in range(0, len(out), len(inner)):
         x, y, z, total = east[first:], north[first:], up[first:], out[first : first + len(inner)]
         for i in range(_ACROSS - 1, -1, -1):

@@ -17,7 +17,7 @@ from geosar_cli.geometry.paths import CHUNK, all_paths, fill_paths
 from geosar_cli.geometry.radar_data import Echoes
 from geosar_cli.imaging.medium import scattered
 from geosar_cli.runtime.capacity import parallel, spans
-from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.jit import standalone
 from geosar_cli.runtime.tiles import Array
 
 _PROBES = 16  # points that stand for all in finding the critical pulses
@@ -50,7 +50,7 @@ def covered(echoes: Echoes, points: Array) -> Array:
         low, high = (np.append(low, change - echoes.wavelength / 2), np.append(high, change + echoes.wavelength / 2))
     within = np.empty(points.shape[1], bool)
     parallel(
-        lambda part: _check(points, part.start, part.stop, antennas, pairs, low, high, within),
+        lambda part: _check(points, part.start, part.stop, antennas, pairs, low, high, within, np.empty((2, CHUNK))),
         spans(len(within), 2**17),
     )
     return within
@@ -71,12 +71,20 @@ def _usual_steps(time: Array) -> Array:
     return np.flatnonzero(intervals <= np.median(intervals) * (1 + 1e-6))[[0, -1]]
 
 
-@kernel
+@standalone
 def _check(
-    points: Array, start: int, stop: int, antennas: Array, pairs: Array, low: Array, high: Array, out: Array
+    points: Array,
+    start: int,
+    stop: int,
+    antennas: Array,
+    pairs: Array,
+    low: Array,
+    high: Array,
+    out: Array,
+    spare: Array,
 ) -> None:
     """Whether the path of each pair's first pulse, less that of its second if any, lies within bounds."""
-    scratch, others = np.empty(CHUNK), np.empty(CHUNK)
+    scratch, others = spare[0], spare[1]
     for first in range(start, stop, CHUNK):
         within = out[first : min(first + CHUNK, stop)]
         within[:] = True

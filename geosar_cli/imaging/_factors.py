@@ -24,7 +24,8 @@ from geosar_cli.imaging.profiles import Sampling
 from geosar_cli.imaging.resampling import SHARED_STRETCH
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.capacity import memory_budget, parallel, spans
-from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.jit import standalone
+from geosar_cli.runtime.simd import aligned
 from geosar_cli.runtime.tiles import Array
 
 OVERSAMPLING = 1.25  # of the non-uniform FFT's grids; more would allow a shorter kernel, but makes larger FFTs
@@ -222,17 +223,31 @@ def _middle(values: Array) -> float:
 def _coordinates(points: Array, antennas: Array, origin: Array, mixing: Array) -> tuple[Array, Array, Array, Array]:
     """Each point's coordinates, their bounds, and each part's worst unexplained path with its point."""
     coordinates = np.empty(points.shape)
-    parts = spans(points.shape[1], 2**18)
-    results = np.array(
-        parallel(lambda part: _mix(points, part.start, part.stop, antennas, origin, mixing, coordinates), parts)
-    )
+
+    def mix(part: slice) -> Array:
+        bounds, stray = np.full((2, 3, CHUNK), np.inf) * [[[1]], [[-1]]], np.zeros(2)
+        spare = aligned((2, _ANCHORS, CHUNK), float)
+        _mix(points, part.start, part.stop, antennas, origin, mixing, coordinates, bounds, stray, spare)
+        return np.concatenate([bounds[0].min(axis=1), bounds[1].max(axis=1), stray])
+
+    results = np.array(parallel(mix, spans(points.shape[1], 2**18)))
     return coordinates, results[:, :3].min(axis=0), results[:, 3:6].max(axis=0), results[:, 6:]
 
 
-@kernel
-def _mix(points: Array, start: int, stop: int, antennas: Array, origin: Array, mixing: Array, out: Array) -> Array:
-    paths, mixed = np.empty((_ANCHORS, CHUNK)), np.empty((_ANCHORS, CHUNK))
-    low, high = np.full((3, CHUNK), np.inf), np.full((3, CHUNK), -np.inf)
+@standalone
+def _mix(
+    points: Array,
+    start: int,
+    stop: int,
+    antennas: Array,
+    origin: Array,
+    mixing: Array,
+    out: Array,
+    bounds: Array,
+    stray: Array,
+    spare: Array,
+) -> None:
+    paths, mixed, low, high = spare[0], spare[1], bounds[0], bounds[1]
     worst, where = 0.0, 0
     for first in range(start, stop, CHUNK):
         count = min(CHUNK, stop - first)
@@ -250,10 +265,5 @@ def _mix(points: Array, start: int, stop: int, antennas: Array, origin: Array, m
             miss = abs(mixed[3, k]) + abs(mixed[4, k])
             if miss > worst:
                 worst, where = miss, first + k
-    result = np.empty(8)
-    # A kernel that calls an array's own min() makes numba import SciPy's linear algebra, which slows every start.
-    for row in range(3):
-        result[row], result[3 + row] = min(low[row]), max(high[row])
     # An error of this norm over the anchors is about half as large at any one of them.
-    result[6], result[7] = worst / 2, where
-    return result
+    stray[0], stray[1] = worst / 2, where

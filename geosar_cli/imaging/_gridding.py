@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from geosar_cli.imaging._factors import LARGEST_BEND, OVERSAMPLING
-from geosar_cli.runtime.jit import inline, kernel, phasor
+from geosar_cli.runtime.jit import inline, kernel, phasor, standalone
 from geosar_cli.runtime.simd import LANES, doubled, load, repeat, store, total
 from geosar_cli.runtime.tiles import Array
 
@@ -73,7 +73,7 @@ def _split(position: float) -> tuple[Any, Any]:
     return (fixed >> _BITS) - 3, (fixed & (_PHASES - 1)) * LANES
 
 
-@kernel
+@standalone
 def spread_pulses(
     spectra: Array, slope: Array, bend: Array, wavenumbers: Array, centre: int, taps: Array, grid: Array
 ) -> None:
@@ -121,7 +121,7 @@ def _add_terms(grid: Array, at: int, count: int, s0: Any, s1: Any, s2: Any, s3: 
         store(grid, at + 3 * width, load(grid, at + 3 * width) + s3)
 
 
-@kernel
+@standalone
 def gather_pulses(
     spectra: Array, slope: Array, bend: Array, wavenumbers: Array, centre: int, taps: Array, grid: Array
 ) -> None:
@@ -208,7 +208,7 @@ def _entry(bend_phase: float) -> Any:
     return np.uint32(bend_phase * (_ENTRIES / 2 / LARGEST_BEND) + (_ENTRIES / 2 + 0.5))
 
 
-@kernel
+@standalone
 def gather_points(image: Array, coordinates: Array, units: Array, chunks: Array, tables: Tables, out: Array) -> None:
     """Interpolate image (a, term, b) at some `chunks` of the points.
 
@@ -235,14 +235,27 @@ def gather_points(image: Array, coordinates: Array, units: Array, chunks: Array,
             gains[k] *= total(sums * load(taps, phase))
 
 
-@kernel
 def spread_points(
     image: Array, coordinates: Array, units: Array, chunks: Array, top: int, bottom: int, tables: Tables, values: Array
 ) -> None:
     """The adjoint of `gather_points`, for all the points but only rows `top` to `bottom` of the image."""
+    _spread_points(image, coordinates, units, chunks, top, bottom, tables, values, np.empty(_CHUNK, np.complex64))
+
+
+@standalone
+def _spread_points(
+    image: Array,
+    coordinates: Array,
+    units: Array,
+    chunks: Array,
+    top: int,
+    bottom: int,
+    tables: Tables,
+    values: Array,
+    scratch: Array,
+) -> None:
     taps, correction, bessel = tables
     rows, terms, width = image.shape
-    scratch = np.empty(_CHUNK, np.complex64)
     for first in chunks:
         gains = scratch[: min(_CHUNK, len(values) - first)]
         _prepare(coordinates, first, units, correction, gains)

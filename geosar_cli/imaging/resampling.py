@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from geosar_cli.runtime.jit import inline, kernel, phasor
+from geosar_cli.runtime.jit import inline, kernel, phasor, standalone
 from geosar_cli.runtime.simd import LANES, load, repeat, store
 from geosar_cli.runtime.tiles import Array
 
@@ -31,7 +31,7 @@ def interpolator(fill: float) -> Array:
     return (np.sinc(distance) * window).astype(np.float32)
 
 
-@kernel
+@standalone
 def resample(source: Array, starts: Array, steps: Array, taps: Array, out: Array) -> None:
     """out[p, n] = source[p, starts[p] + n·steps[p]]; zero where the taps do not fit.
 
@@ -57,10 +57,13 @@ def resample(source: Array, starts: Array, steps: Array, taps: Array, out: Array
             store(out, pulse * out.shape[1] + first, even + odd)
 
 
-@kernel
 def modulate(rows: Array, gains: Array, rates: Array, envelope: Array) -> None:
     """rows[p, n] *= gains[p] · envelope[n] · exp(2πj · rates[p] · n)"""
-    near = np.empty(128, np.complex64)
+    _modulate(rows, np.asarray(gains, complex), rates, envelope, np.empty(128, np.complex64))
+
+
+@standalone
+def _modulate(rows: Array, gains: Array, rates: Array, envelope: Array, near: Array) -> None:
     for pulse in range(len(rows)):
         for n in range(len(near)):
             near[n] = phasor(rates[pulse] * n)
@@ -72,7 +75,7 @@ def modulate(rows: Array, gains: Array, rates: Array, envelope: Array) -> None:
                 row[n] = complex(value.real * weights[n], value.imag * weights[n])
 
 
-@kernel
+@standalone
 def add_impulses(positions: Array, values: Array, taps: Array, out: Array) -> None:
     """Add band-limited impulses (pulse, point), at fractional samples, to the rows of `out`."""
     count = taps.shape[1]

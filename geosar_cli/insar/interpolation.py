@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from geosar_cli.runtime.capacity import parallel, spans
-from geosar_cli.runtime.jit import kernel
+from geosar_cli.runtime.jit import standalone
 from geosar_cli.runtime.simd import LANES, doubled, load, repeat, total
 from geosar_cli.runtime.tiles import Array
 
@@ -86,7 +86,7 @@ def _table(taps: int, beta: float) -> Array:
     return doubled(weights / weights.sum(axis=1, keepdims=True))
 
 
-@kernel
+@standalone
 def _along_rows(source: Array, valid: Array, offsets: Array, first: int, table: Array, out: Array, kept: Array) -> None:
     """out[k, row] = source[row, first + k + offset], and whether the nearest pixel is valid. Both are transposed."""
     taps, width = table.shape[1], source.shape[1]
@@ -104,7 +104,7 @@ def _along_rows(source: Array, valid: Array, offsets: Array, first: int, table: 
                 out[c, r], kept[c, r] = total(sums), valid[r, np.uint32((place + _PHASES // 2) // _PHASES)]
 
 
-@kernel
+@standalone
 def _interpolate(source: Array, valid: Array, rows: Array, columns: Array, table: Array, out: Array) -> None:
     taps, width = table.shape[1], source.shape[1]
     for k in range(len(out)):

@@ -74,16 +74,14 @@ class OffsetFit:
         # Every term is a function of the row times one of the column, so that two products of matrices do it all.
         powers, terms = np.arange(self.degree + 1), np.zeros((2, self.degree + 1, self.degree + 1))
         terms[:, *np.transpose(_exponents(self.degree))] = self.coefficients.T
-        down, across = (
-            _scaled(at, size)[:, None] ** powers for at, size in zip((rows, columns), self.shape, strict=True)
-        )
-        down = down @ terms
+        down: Array = _scaled(rows, self.shape[0])[:, None] ** powers @ terms
+        across: Array = _scaled(columns, self.shape[1])[:, None] ** powers
         if self.bumps is not None:
             places = self.measurements[self.measurements[:, 5] > 0, :2]
             (ys, row), (xs, column) = (np.unique(each, return_inverse=True) for each in places.T)
-            heights = np.zeros((2, len(ys), len(xs)))
-            np.add.at(heights, (slice(None), row, column), self.bumps.T)
-            down = np.concatenate([down, _bells(rows, ys, self.bump_width) @ heights], axis=-1)
+            heights = np.zeros((len(ys), len(xs), 2))
+            np.add.at(heights, (row, column), self.bumps)
+            down = np.concatenate([down, _bells(rows, ys, self.bump_width) @ np.moveaxis(heights, -1, 0)], axis=-1)
             across = np.hstack([across, _bells(columns, xs, self.bump_width)])
         offsets = down @ across.T
         return offsets[0], offsets[1]

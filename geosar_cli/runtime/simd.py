@@ -6,34 +6,14 @@ numbers from the start of a C-contiguous array, and nothing checks their bounds.
 """
 
 import math
-import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
 
+from geosar_cli.runtime._deferred import Intrinsic
 from geosar_cli.runtime.tiles import Array
 
 LANES = 8
-
-_FLOATS = ir.VectorType(ir.FloatType(), 2 * LANES)
-_INT = ir.IntType(32)
-
-
-class _Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="complex64x8")
-
-
-_vector = _Vector()
-
-
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
 
 
 def doubled(weights: Array) -> Array:
@@ -49,114 +29,15 @@ def aligned(shape: tuple[int, ...], dtype: type) -> Array:
     return spare[first : first + size].view(dtype).reshape(shape)
 
 
-def _is_buffer(array: Any, dtypes: tuple[Any, ...] = (types.complex64, types.float32)) -> bool:
-    return isinstance(array, types.Array) and array.dtype in dtypes and array.layout == "C"
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _FLOATS.as_pointer())
-
-
-def _shuffle(builder: Any, value: Any, lanes: Any) -> Any:
-    lanes = list(lanes)
-    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
-
-
-@intrinsic
-def _load(typing: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
-
-    return (_vector(array, types.intp), build) if _is_buffer(array) else None
-
-
-@intrinsic
-def _widened(typing: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        half = ir.VectorType(ir.FloatType(), LANES).as_pointer()
-        loaded = builder.load(builder.bitcast(_address(context, builder, signature, arguments), half), align=4)
-        return _shuffle(builder, loaded, (lane // 2 for lane in range(2 * LANES)))
-
-    return (_vector(array, types.intp), build) if _is_buffer(array, (types.float32,)) else None
-
-
-@intrinsic
-def _swapped(typing: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _shuffle(builder, arguments[0], (lane ^ 1 for lane in range(2 * LANES)))
-
-    return _vector(_vector), build
-
-
-@intrinsic
-def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
-        return context.get_dummy_value()
-
-    return (types.none(array, types.intp, _vector), build) if _is_buffer(array) else None
-
-
-@intrinsic
-def _repeat(typing: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pair = ir.Constant(ir.VectorType(ir.FloatType(), 2), None)
-        for part in range(2):
-            number = builder.extract_value(arguments[0], part) if is_complex else arguments[0]
-            pair = builder.insert_element(pair, number, _INT(part))
-        return _shuffle(builder, pair, [0, 1] * LANES)
-
-    is_complex = isinstance(value, types.Complex)
-    return _vector(types.complex64 if is_complex else types.float32), build
-
-
-@intrinsic
-def _total(typing: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        partial = arguments[0]
-        for half in (8, 4, 2):
-            low, high = (_shuffle(builder, partial, range(start, start + half)) for start in (0, half))
-            partial = builder.fadd(low, high)
-        result = context.make_complex(builder, types.complex64)
-        result.real, result.imag = (builder.extract_element(partial, _INT(part)) for part in range(2))
-        return result._getvalue()
-
-    return types.complex64(_vector), build
-
-
-def _define(symbol: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=("contract",))
-
-        return _vector(_vector, _vector), build
-
-    @overload(symbol, strict=False)
-    def _(left: Any, right: Any) -> Any:
-        if left == _vector and right == _vector:
-            return lambda left, right: apply(left, right)  # type: ignore[call-arg]
-        return None
-
-
-for _symbol, _instruction in (
-    (operator.add, "fadd"),
-    (operator.iadd, "fadd"),
-    (operator.sub, "fsub"),
-    (operator.mul, "fmul"),
-):
-    _define(_symbol, _instruction)
-
-load: Any = _load
+load: Any = Intrinsic("load")
 """load(array, index): the eight numbers from `index` on."""
-widened: Any = _widened
+widened: Any = Intrinsic("widened")
 """widened(array, index): eight float32 from `index` on, each twice, as weights."""
-swapped: Any = _swapped
+swapped: Any = Intrinsic("swapped")
 """swapped(vector): with the real and imaginary parts exchanged."""
-store: Any = _store
+store: Any = Intrinsic("store")
 """store(array, index, vector)"""
-repeat: Any = _repeat
+repeat: Any = Intrinsic("repeat")
 """repeat(number): a complex number eight times, or a real weight sixteen times."""
-total: Any = _total
+total: Any = Intrinsic("total")
 """total(vector): the sum of its eight numbers."""
