@@ -16,12 +16,15 @@ BLOCK_SAMPLES = 2**17  # that one thread takes at a time
 
 
 class Axis:
-    """Pulses are counted from the patch's first, which is `first_pulse` of the recording."""
+    """Pulses are counted from the patch's first, which is `first_pulse` of the recording.
 
-    def __init__(self, factors: Factors, first_pulse: int) -> None:
+    It has the `length` of the factors, unless a greater one is given.
+    """
+
+    def __init__(self, factors: Factors, first_pulse: int, length: int | None = None) -> None:
         self._sampling = sampling = factors.sampling
         self._first_pulse = first_pulse
-        self.length, self.pulses = factors.length, slice(0, len(factors.scale))
+        self.length, self.pulses = length or factors.length, slice(0, len(factors.scale))
         self._taps, self._fade = interpolator(sampling.fill), sampling.fade(self.length)
         self._steps = factors.scale
         start = -(self.length // 2) * sampling.step
@@ -42,11 +45,15 @@ class Axis:
 
     def spectra(self, profiles: Profiles, block: slice, rows: Array) -> Array:
         """E' of a block of pulses, written over `rows` (pulse, bin)."""
+        return fft.forward(self.resampled(profiles, block, rows))
+
+    def resampled(self, profiles: Profiles, block: slice, rows: Array) -> Array:
+        """A block of weighted pulses along the axis, written over `rows` (pulse, sample)."""
         (first, last), pulses = self._columns(block), moved(block, self._first_pulse)
         recorded = profiles.read(pulses, first, last)
         resample(recorded, self._starts[block] - first, self._steps[block], self._taps, rows)
         modulate(rows, self._gains[block] * profiles.weights[pulses], self._rates[block], self._fade)
-        return fft.forward(rows)
+        return rows
 
     def roll_off(self) -> Array:
         """Weights (bin,) that fall between the band and the Nyquist frequency, so that an impulse soon dies."""
@@ -59,9 +66,12 @@ class Axis:
 
     def add_echoes(self, spectra: Array, block: slice, record: Array) -> None:
         """The adjoint of `spectra`, for a block that `reaches` the record. It overwrites the spectra (pulse, bin)."""
+        self.add_resampled(fft.inverse(spectra), block, record)
+
+    def add_resampled(self, rows: Array, block: slice, record: Array) -> None:
+        """Likewise the adjoint of `resampled`."""
         first, last = np.clip(self._columns(block), 0, record.shape[1])
         steps, pad = self._steps[block], self._taps.shape[1] + LANES
-        rows = fft.inverse(spectra)
         modulate(rows, self._gains[block].conj() / steps, -self._rates[block], np.ones(self.length, np.float32))
         part = np.empty((len(rows), -((first - last) // LANES) * LANES), np.complex64)
         starts = (first - self._starts[block]) / steps + pad

@@ -8,7 +8,8 @@ With E_p(k) the spectrum of pulse p over the wavenumber k = f/c, in cycles a met
 where E' is the spectrum of the weighted pulse after its origin and scale are resampled away. That is a transform in
 `a` and `b` from the polar raster (k, k·slope), as in the polar format algorithm:
 
-1. Resample each pulse onto the common axis of `a`, and transform it.
+1. Resample each pulse onto the common axis of `a`, and transform it. Where the patch allows, fewer sums of pulses
+   stand in for them from here on (`_presumming`).
 2. Spread it onto a regular grid of azimuth wavenumbers, once for each term of the series in `g` (`_gridding`).
 3. Transform to an image in `a` and `b` (`_plane`).
 4. Interpolate that at each point, and sum the series.
@@ -29,12 +30,14 @@ from geosar_cli.imaging._exact import backproject_exact
 from geosar_cli.imaging._factors import Factors, Patch, divide
 from geosar_cli.imaging._knots import choose_knots
 from geosar_cli.imaging._plane import Plane
+from geosar_cli.imaging._presumming import Presums, presums_for
 from geosar_cli.imaging._subapertures import SubApertures
 from geosar_cli.imaging.medium import Medium
 from geosar_cli.imaging.profiles import Profiles, Sampling
 from geosar_cli.imaging.resampling import add_impulses, interpolator
 from geosar_cli.runtime import fft
 from geosar_cli.runtime.capacity import memory_budget, parallel, spans, thread_count
+from geosar_cli.runtime.simd import aligned
 from geosar_cli.runtime.tiles import Array
 
 
@@ -117,17 +120,16 @@ def _plans(
 
 
 def _focus_patch(profiles: Profiles, factors: Factors, first_pulse: int) -> Array:
-    axis, plane, tables = Axis(factors, first_pulse), Plane(factors), _gridding.tables()
-    length, terms, width = plane.spectrum_shape
+    presums, axis, plane = _prepared(factors, first_pulse)
+    (length, terms, width), tables = plane.spectrum_shape, _gridding.tables()
 
     def spread(run: slice) -> tuple[slice, Array]:
         """A run of pulses fills a strip of the spectrum, so threads need not wait for each other."""
-        ends = np.outer([plane.wavenumbers.min(), plane.wavenumbers.max()], plane.slope[run]) + width // 2
+        slope = plane.slope[presums.reached(run) if presums else run]
+        ends = np.outer([plane.wavenumbers.min(), plane.wavenumbers.max()], slope) + width // 2
         cells = slice(max(math.floor(ends.min()) - 4, 0), min(math.ceil(ends.max()) + 6, width))
-        strip, blocks = np.zeros((length, terms, cells.stop - cells.start), np.complex64), axis.blocks(run)
-        held = np.empty((blocks[0].stop - blocks[0].start, length), np.complex64)
-        for block in blocks:
-            spectra = axis.spectra(profiles, block, held[: block.stop - block.start])
+        strip = np.zeros((length, terms, cells.stop - cells.start), np.complex64)
+        for block, spectra in _spectra(profiles, axis, run, presums):
             geometry = plane.slope[block], plane.bend[block], plane.wavenumbers
             _gridding.spread_pulses(spectra, *geometry, width // 2 - cells.start, tables[0], strip)
         return cells, strip
@@ -144,8 +146,34 @@ def _focus_patch(profiles: Profiles, factors: Factors, first_pulse: int) -> Arra
     return values
 
 
+def _prepared(factors: Factors, first_pulse: int) -> tuple[Presums | None, Axis, Plane]:
+    presums = presums_for(factors)
+    gridded = presums.factors if presums else factors
+    return presums, Axis(factors, first_pulse, gridded.length), Plane(gridded)
+
+
+def _spectra(profiles: Profiles, axis: Axis, run: slice, presums: Presums | None) -> Iterator[tuple[slice, Array]]:
+    """Blocks of a run's pulses, or its part in their sums, each with its E'."""
+    blocks = axis.blocks(run)
+    held = aligned((blocks[0].stop - blocks[0].start, axis.length), np.complex64)
+    if presums is None:
+        yield from ((block, axis.spectra(profiles, block, held[: block.stop - block.start])) for block in blocks)
+        return
+    reached = presums.reached(run)
+    sums = np.zeros((reached.stop - reached.start, axis.length), np.complex64)
+    for block in blocks:
+        rows = axis.resampled(profiles, block, held[: block.stop - block.start])
+        sums[moved(presums.reached(block), -reached.start)] += _mixed(presums.weights(block), rows)
+    yield reached, fft.forward(sums)
+
+
+def _mixed(weights: Array, rows: Array) -> Array:
+    """weights @ rows, which for real weights is half the work of a complex product."""
+    return (weights @ rows.view(np.float32)).view(np.complex64)
+
+
 def _project_patch(factors: Factors, amplitudes: Array, record: Array, first_pulse: int) -> None:
-    axis, plane, tables = Axis(factors, first_pulse), Plane(factors), _gridding.tables()
+    (presums, axis, plane), tables = _prepared(factors, first_pulse), _gridding.tables()
     image = np.zeros(plane.image_shape, np.complex64)
     chunks = _gridding.chunks_by_place(factors.coordinates, plane.units)
     parallel(
@@ -157,13 +185,24 @@ def _project_patch(factors: Factors, amplitudes: Array, record: Array, first_pul
     spectrum = plane.spectrum_of(image)
     spectrum *= axis.roll_off()[:, None, None]
 
-    def echo(block: slice) -> None:
+    def gathered(block: slice) -> Array:
         rows = np.empty((block.stop - block.start, axis.length), np.complex64)
         geometry = plane.slope[block], plane.bend[block], plane.wavenumbers
         _gridding.gather_pulses(rows, *geometry, spectrum.shape[2] // 2, tables[0], spectrum)
-        axis.add_echoes(rows, block, record)
+        return fft.inverse(rows)
 
-    parallel(echo, [block for block in axis.blocks(axis.pulses) if axis.reaches(block, record.shape[1])])
+    def echo(run: slice) -> None:
+        blocks = [block for block in axis.blocks(run) if axis.reaches(block, record.shape[1])]
+        if presums and blocks:
+            sums = gathered(reached := presums.reached(run))
+            for block in blocks:
+                rows = _mixed(presums.weights(block).T, sums[moved(presums.reached(block), -reached.start)])
+                axis.add_resampled(rows, block, record)
+        else:
+            for block in blocks:
+                axis.add_resampled(gathered(block), block, record)
+
+    parallel(echo, axis.runs() if presums else axis.blocks(axis.pulses))
 
 
 def _project_directly(
