@@ -5,7 +5,10 @@ referenced to the scene centre, with the antenna where it is at the bounce. It f
 the curved Earth. Each error is against a float64 sum for that program's own pixels.
 """
 
+import os
+import tempfile
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
@@ -57,6 +60,17 @@ def main():
         f"geosar on one thread | {formation[1]:.2f} | two threads give {formation[1] / formation[2]:.2f} times that",
     )
     limits(formation[1], exact.cpu)
+    first_runs(f"{simulate} -o e.nc", "focus echoes.nc -m m.toml -o slc.nc", "coregister slc.nc slc.nc -o aligned.nc")
+
+
+def first_runs(*lines):
+    """Each command with no kernel compiled, and then again."""
+    rows = []
+    for line in lines:
+        with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+            first, second = geosar(line), geosar(line)
+        rows.append(f"{line.split()[0]} | {first} | {first.cpu - second.cpu:.1f}")
+    table("An installation's first run | Seconds | CPU seconds | MiB | CPU seconds of compiling", *rows)
 
 
 def limits(formation, exact):

@@ -1,13 +1,16 @@
 """Later stages, each beside what it cannot avoid."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.harness import PERIGEE, ROOT, geosar, peer, prepare_scene, table
 from geosar_cli.deformation import Look
-from geosar_cli.formats import write_look
+from geosar_cli.formats import write_look, write_slc
 from geosar_cli.geometry import Grid
+from geosar_cli.importers import read_slc
+from geosar_cli.runtime.tiles import whole
 from tests.support import PAPER_SITE
 
 
@@ -55,7 +58,15 @@ def synthesis():
     yield line(
         "synthesize, 5 passes of 2048²", geosar(f"synthesize {images} -o joint.nc", 2), "focusing them", focusing
     )
-    yield line("coregister, 2048²", geosar("coregister s0.nc s0.nc -o aligned.nc", 2), "focusing one", last.wall)
+    image = read_slc("s0.nc")
+    values = image.values[:, :]
+    # Another patch of the same ground stands in for what has decorrelated.
+    carrier = image.carrier(whole(values.shape))
+    other = np.roll(values / carrier, (500, 500), (0, 1)) * carrier
+    for coherence in (0.8, 0.5):
+        write_slc("later.nc", replace(image, values=coherence * values + (1 - coherence**2) ** 0.5 * other))
+        ours = geosar("coregister s0.nc later.nc -o aligned.nc", 3)
+        yield line(f"coregister, 2048², coherence {coherence}", ours, "focusing one", last.wall)
 
 
 def autofocus():

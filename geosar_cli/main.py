@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 from importlib import import_module
 
 import click
@@ -10,6 +11,8 @@ from geosar_cli import __version__
 from geosar_cli.commands import WORKFLOWS
 from geosar_cli.runtime.cache import private_directory
 from geosar_cli.runtime.stopping import stoppable
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class _Stages(click.Group):
@@ -53,6 +56,16 @@ def geosar(quiet: bool, debug: bool) -> None:
     """
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands back what is freed at once, and the system then clears each page again for the next tile."""
+    if sys.platform == "linux" and not {"GLIBC_TUNABLES", "MALLOC_MMAP_THRESHOLD_"} & set(os.environ):
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_MMAP_THRESHOLD, 2**25)  # the most that it allows
+            mallopt(_M_TRIM_THRESHOLD, 2**26)
+
+
 def main() -> None:
     # The stages run their own threads, which BLAS's would only multiply.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
@@ -61,6 +74,7 @@ def main() -> None:
     if not os.access(os.path.expanduser("~"), os.W_OK) and (cache := private_directory()):  # noqa: PTH111
         os.environ.setdefault("MPLCONFIGDIR", cache)
     os.environ["PROJ_NETWORK"] = "OFF"
+    _keep_freed_memory()
     # Imports make a great many objects and no garbage, and what is left at the end needs no sweeping.
     gc.set_threshold(200_000)
     try:

@@ -22,7 +22,7 @@ import numpy as np
 
 from geosar_cli.imaging._factors import LARGEST_BEND, OVERSAMPLING
 from geosar_cli.runtime.jit import inline, kernel, phasor, standalone
-from geosar_cli.runtime.simd import LANES, doubled, load, repeat, store, total
+from geosar_cli.runtime.simd import LANES, aligned, doubled, load, repeat, store, total
 from geosar_cli.runtime.tiles import Array
 
 _BITS = 11
@@ -31,6 +31,7 @@ _SHAPE = 0.97 * math.pi * LANES * (1 - 0.5 / OVERSAMPLING)  # β
 _ENTRIES = 1 << 13  # of the other tables
 _MOST_TERMS = 8  # of the series, enough for LARGEST_BEND
 _CHUNK = 128  # points that are interpolated together
+_BAND = 32  # rows of the image that are visited together
 
 Tables = tuple[Array, Array, Array]
 
@@ -59,7 +60,9 @@ def tables() -> Tables:
 def chunks_by_place(coordinates: Array, units: Array) -> Array:
     """The first point of each chunk, in an order that keeps neighbours in the image together in the cache."""
     a, b = coordinates[:2, ::_CHUNK] * units[:2, None]
-    return _CHUNK * np.lexsort((b, a // 32))
+    # Points that run along the image's rows are best left in their order, in which they stream from memory.
+    along_rows = len(a) < 2 or np.median(abs(np.diff(a))) < _BAND / 2
+    return _CHUNK * (np.arange(len(a)) if along_rows else np.lexsort((b, a // _BAND)))
 
 
 def _kernel(distance: Array) -> Array:
@@ -208,31 +211,59 @@ def _entry(bend_phase: float) -> Any:
     return np.uint32(bend_phase * (_ENTRIES / 2 / LARGEST_BEND) + (_ENTRIES / 2 + 0.5))
 
 
-@standalone
 def gather_points(image: Array, coordinates: Array, units: Array, chunks: Array, tables: Tables, out: Array) -> None:
     """Interpolate image (a, term, b) at some `chunks` of the points.
 
     `units` turns a and b into grid steps from the centre, g into the bend's phase, a into cycles of
     the carrier, and b into a share of its greatest reach.
     """
-    taps, correction, bessel = tables
-    rows, terms, width = image.shape
+    spare = np.empty((4, _CHUNK), np.uint32), aligned((_CHUNK, LANES), np.complex64)
+    _gather_points(image, coordinates, units, chunks, tables, out, spare)
+
+
+@inline
+def _locate(image: Array, coordinates: Array, first: int, count: int, units: Array, places: Array) -> None:
+    """Of each point: its first row, its first cell, its phases in a and b as one number, and its Bessel entry."""
+    a, b, g = coordinates[0, first:], coordinates[1, first:], coordinates[2, first:]
+    per_a, per_b, per_g, top, left = units[0], units[1], units[2], len(image) // 2, image.shape[2] // 2
+    for k in range(count):
+        (row, down), (cell, across) = _split(a[k] * per_a + top), _split(b[k] * per_b + left)
+        places[0, k], places[1, k], places[2, k], places[3, k] = (
+            row,
+            cell,
+            down // LANES << 16 | across,
+            _entry(g[k] * per_g),
+        )
+
+
+@standalone
+def _gather_points(
+    image: Array,
+    coordinates: Array,
+    units: Array,
+    chunks: Array,
+    tables: Tables,
+    out: Array,
+    spare: tuple[Array, Array],
+) -> None:
+    (taps, correction, bessel), (places, sums) = tables, spare
+    width, line = image.shape[2], image.shape[1] * image.shape[2]
     for first in chunks:
         gains = out[first : first + _CHUNK]
         _prepare(coordinates, first, units, correction, gains)
-        a, b, g = coordinates[0, first:], coordinates[1, first:], coordinates[2, first:]
+        _locate(image, coordinates, first, len(gains), units, places)
+        # With a term at a time, the loop over the points is short enough for the registers.
+        for term in range(image.shape[1]):
+            for k in range(len(gains)):
+                at, weights = places[0, k] * line + term * width + places[1, k], taps[np.uint32(places[2, k] >> 16)]
+                even, odd = load(image, at) * repeat(weights[0].real), load(image, at + line) * repeat(weights[1].real)
+                for tap in range(2, LANES, 2):
+                    even += load(image, at + tap * line) * repeat(weights[tap].real)
+                    odd += load(image, at + (tap + 1) * line) * repeat(weights[tap + 1].real)
+                column = (even + odd) * repeat(bessel[places[3, k], term])
+                store(sums, k * LANES, column + load(sums, k * LANES) if term else column)
         for k in range(len(gains)):
-            row, row_phase = _split(a[k] * units[0] + rows // 2)
-            cell, phase = _split(b[k] * units[1] + width // 2)
-            entry, weights = _entry(g[k] * units[2]), row_phase // LANES
-            sums = repeat(np.float32(0))
-            for term in range(terms):
-                at = (row * terms + term) * width + cell
-                column = load(image, at) * repeat(taps[np.uint32(weights), 0].real)
-                for tap in range(1, LANES):
-                    column += load(image, at + tap * terms * width) * repeat(taps[np.uint32(weights), tap].real)
-                sums += column * repeat(bessel[entry, term])
-            gains[k] *= total(sums * load(taps, phase))
+            gains[k] *= total(load(sums, k * LANES) * load(taps, places[2, k] & 0xFFFF))
 
 
 def spread_points(

@@ -139,7 +139,7 @@ class _Compressor:
 
     def fetch(self, window: Window) -> Array:
         if not self.filters:
-            return _finite(self.echoes.samples[window])
+            return _finite(np.ascontiguousarray(self.echoes.samples[window]))
         # The filter's tails are long, so it takes whole pulses: then tiles agree with each other.
         raw = _finite(self.echoes.samples[window[0], :])
         length = len(self._response)

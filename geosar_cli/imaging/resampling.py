@@ -17,6 +17,7 @@ from geosar_cli.runtime.tiles import Array
 # Of the step, up to which eight samples in a row share one interpolator: the outer ones are then 0.001 samples off.
 SHARED_STRETCH = 3e-4
 
+_RUN = 4 * LANES  # samples that share one, under an eighth of that stretch
 _PHASES = 2048  # tabulated positions between two samples; the nearest is at most 0.00024 samples off
 # Kaiser's design rules for about 74 dB: his β, and half the taps times the transition band, 1 − fill.
 _KAISER_BETA, _HALF_LENGTH = 7.2, 2.25
@@ -43,7 +44,19 @@ def resample(source: Array, starts: Array, steps: Array, taps: Array, out: Array
             for n in range(out.shape[1]):
                 out[pulse, n] = _sample(source[pulse], starts[pulse] + n * steps[pulse], taps)
             continue
-        for first in range(0, out.shape[1], LANES):
+        done = 0
+        while done < out.shape[1]:
+            first = done
+            if abs(steps[pulse] - 1) < SHARED_STRETCH / 8 and first + _RUN <= out.shape[1]:
+                position = starts[pulse] + (first + (_RUN - 1) / 2) * steps[pulse] - (_RUN - 1) / 2
+                whole = math.floor(position)
+                at = whole - (count // 2 - 1)
+                if 0 <= at <= width - count - _RUN - LANES:
+                    weights = taps[np.uint32((position - whole) * _PHASES + 0.5)]
+                    _filter_run(source, pulse * width + at, weights, out, pulse * out.shape[1] + first)
+                    done += _RUN
+                    continue
+            done += LANES
             position = starts[pulse] + (first + 3.5) * steps[pulse] - 3.5
             whole = math.floor(position)
             weights = taps[np.uint32((position - whole) * _PHASES + 0.5)]
@@ -55,6 +68,23 @@ def resample(source: Array, starts: Array, steps: Array, taps: Array, out: Array
                     even += load(source, at + tap) * repeat(weights[np.uint32(tap)])
                     odd += load(source, at + tap + 1) * repeat(weights[np.uint32(tap + 1)])
             store(out, pulse * out.shape[1] + first, even + odd)
+
+
+@inline
+def _filter_run(source: Array, at: int, weights: Array, out: Array, to: int) -> None:
+    """Four vectors of samples through one filter. Taps eight apart share what is loaded, which halves the loads."""
+    s0 = s1 = s2 = s3 = repeat(np.float32(0))
+    for first in range(LANES):
+        x0, x1, x2 = load(source, at + first), load(source, at + first + LANES), load(source, at + first + 2 * LANES)
+        tap = first
+        while tap < len(weights):
+            x3, weight = load(source, at + tap + 3 * LANES), repeat(weights[np.uint32(tap)])
+            s0, s1, s2, s3 = s0 + x0 * weight, s1 + x1 * weight, s2 + x2 * weight, s3 + x3 * weight
+            x0, x1, x2, tap = x1, x2, x3, tap + LANES
+    store(out, to, s0)
+    store(out, to + LANES, s1)
+    store(out, to + 2 * LANES, s2)
+    store(out, to + 3 * LANES, s3)
 
 
 def modulate(rows: Array, gains: Array, rates: Array, envelope: Array) -> None:

@@ -4,6 +4,7 @@ An offset Δ is where a feature stands in the secondary less where it stands in 
 A patch is matched only within a few pixels of the offset that is expected there. At first that is the offset of the
 image's centre. Over a wide swath it may be tens of pixels off, or the centre may be sea, so patches that fail are tried
 again: around the offset of their own region, and then around what the patches that matched predict.
+A quarter of the patches go first, and if they leave no doubt the rest are spared.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosar_cli.insar._matching import GUARD, NO_MATCH, SEARCH, coarse_offset, match
-from geosar_cli.insar.offset_fit import predicted
+from geosar_cli.insar.offset_fit import predicted, settled
 from geosar_cli.runtime.capacity import parallel
 from geosar_cli.runtime.tiles import Array, Shape, Window, central, widened
 
@@ -72,6 +73,12 @@ def measure_offsets(images: Images, shape: Shape, coarse: Shape, patch: int, mos
         found[due, 2:] = np.reshape(parallel(lambda job: images.match(*job), jobs), (-1, 3))
         return bool(jobs)
 
+    if len(sparse := _every_other(corners)):
+        expected = np.full(corners.shape, np.nan)
+        expected[sparse] = coarse
+        attempt(expected)
+        if settled(found[sparse], shape):
+            return found[sparse]
     attempt(np.tile(coarse, (len(corners), 1)))
     if max(shape) > _CENTRE:
         attempt(_regional_offsets(images, shape, found))
@@ -89,6 +96,16 @@ def _lattice(shape: Shape, coarse: Shape, size: int, most: int | None) -> Array:
         count = min(most or min(max(_FEWEST, length // _APART), _MOST), 1 + 2 * max(last - first, 0) // size)
         starts.append(np.linspace(first, last, count).round().astype(int))
     return np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def _every_other(corners: Array) -> Array:
+    """The indices of a quarter of the patches, the outer ones included; none if the lattice is small."""
+    kept = []
+    for along in corners.T:
+        if len(starts := np.unique(along)) < _FEWEST:
+            return np.empty(0, int)
+        kept.append(np.isin(along, starts[np.linspace(0, len(starts) - 1, len(starts) // 2).round().astype(int)]))
+    return np.flatnonzero(kept[0] & kept[1])
 
 
 def _regional_offsets(images: Images, shape: Shape, found: Array) -> Array:

@@ -132,6 +132,14 @@ def predicted(measurements: Array, shape: Shape) -> Array:
     return smooth + (measurements[:, 2:4] - smooth)[used][nearest]
 
 
+def settled(measurements: Array, shape: Shape) -> bool:
+    """Whether every patch lies so near to a polynomial that more of them would neither change nor improve it."""
+    if np.isnan(measurements).any():
+        return False
+    fit = _best_polynomial(measurements, shape)
+    return fit.used == len(measurements) and fit.scatter.max() < _GOOD_ENOUGH / 2
+
+
 def _best_polynomial(measurements: Array, shape: Shape) -> OffsetFit:
     best, found = _polynomial(measurements, shape, 0), np.isfinite(measurements[:, 2]).sum()
     for higher in (1, 2):

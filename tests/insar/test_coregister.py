@@ -130,3 +130,13 @@ def test_the_carrier_of_a_wide_swath_is_that_of_the_paths_to_its_pixels():
     assert image._polynomial is not None
     assert np.isnan(carrier[0]).all()
     assert abs(carrier[1:] - exact).max() < 1e-4
+
+
+def test_most_patches_are_spared_only_if_the_first_ones_agree():
+    first = speckle((300, 300), band=0.7)
+    second = shifted(first, 0.3, -1.2)
+    _, fit = coregister(plain(first), plain(second), patch=32)
+    assert len(fit.measurements) == 64
+    assert fit.centre == pytest.approx([0.3, -1.2], abs=0.005)
+    second[100:200, 100:200] = shifted(first, 0.6, -1.2)[100:200, 100:200]
+    assert len(coregister(plain(first), plain(second), patch=32)[1].measurements) == 256
