@@ -7,7 +7,8 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry import Grid, Slc, select_passes
 from geosar_cli.importers import read_interferogram, read_slc
 from geosar_cli.insar import coregister
-from geosar_cli.insar.interpolation import displaced
+from geosar_cli.insar.interpolation import displaced, interpolate
+from geosar_cli.runtime.tiles import Lazy, widened
 from geosar_cli.simulation import Scene
 from tests import support
 from tests.support import PERIGEE, shifted, speckle, survey
@@ -140,3 +141,44 @@ def test_most_patches_are_spared_only_if_the_first_ones_agree():
     assert fit.centre == pytest.approx([0.3, -1.2], abs=0.005)
     second[100:200, 100:200] = shifted(first, 0.6, -1.2)[100:200, 100:200]
     assert len(coregister(plain(first), plain(second), patch=32)[1].measurements) == 256
+
+
+def drifting(size, offsets, sea):
+    """Two images of any size, made as they are read. `offsets` and `sea` are functions of the secondary's pixels."""
+    ground, water = (speckle((1024, 1024), seed, 0.7).astype("c8") for seed in (0, 1))
+
+    def at(source, rows, columns):
+        return source[np.ix_(np.ravel(rows) % 1024, np.ravel(columns) % 1024)]
+
+    def later(window):
+        rows, columns = np.mgrid[window]
+        down, across = offsets(rows / size, columns / size)
+        near = at(ground, *np.ogrid[widened(window, 96)])
+        land = interpolate(near, rows - down - window[0].start + 96, columns - across - window[1].start + 96)
+        return np.where(sea(rows / size, columns / size), at(water, *np.ogrid[window]), land)
+
+    fetches = (lambda window: at(ground, *np.ogrid[window]), later)
+    return [plain(Lazy((size, size), np.complex64, fetch)) for fetch in fetches]
+
+
+def test_matches_spread_to_offsets_far_beyond_the_search():
+    _, fit = coregister(*drifting(1000, lambda y, x: (0 * y, 30 * (x - 0.5)), lambda y, x: False), patch=32)
+    assert np.isfinite(fit.measurements[:, 2]).mean() > 0.9
+
+
+@pytest.mark.long
+def test_a_swath_of_500_km_around_a_sea_is_coregistered_to_its_corners(claim):
+    def offsets(y, x):
+        return 20 + 50 * (x - 0.5) + 30 * (y - 0.5) ** 2, -10 + 60 * (y - 0.5) - 40 * (x - 0.5) * (y - 0.5)
+
+    _, fit = coregister(*drifting(25000, offsets, lambda y, x: np.hypot(y - 0.5, x - 0.5) < 0.35))
+    pixels = np.linspace(0, 24999, 11)
+    found = np.array(fit.over(pixels, pixels))
+    true = np.array(offsets((pixels[:, None] + found[0]) / 25000, (pixels + found[1]) / 25000))
+    claim(
+        "Worst offset error over 25,000² pixels of simulated speckle, whose middle is sea",
+        abs(found - true).max(),
+        "pixels",
+        most=0.05,
+        control=("one offset for all", abs(fit.centre[:, None, None] - true).max()),
+    )
