@@ -63,7 +63,7 @@ def synthesis():
     # Another patch of the same ground stands in for what has decorrelated.
     carrier = image.carrier(whole(values.shape))
     other = np.roll(values / carrier, (500, 500), (0, 1)) * carrier
-    for coherence in (0.8, 0.5):
+    for coherence in (0.95, 0.5):
         write_slc("later.nc", replace(image, values=coherence * values + (1 - coherence**2) ** 0.5 * other))
         ours = geosar("coregister s0.nc later.nc -o aligned.nc", 3)
         yield line(f"coregister, 2048², coherence {coherence}", ours, "focusing one", last.wall)
