@@ -265,3 +265,14 @@ def test_the_daily_recipe_takes_the_next_day_and_its_crontab_line_runs(make):
     line = make("daily", "-s", "--no-print-directory", "crontab")[1].split(maxsplit=5)[5]
     done = subprocess.run(["/bin/sh", "-c", line], env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@pytest.mark.long
+def test_the_swath_recovers_its_earthquake(make, claim):
+    out, _ = make("swath")
+    score, name = (out / "score.txt").read_text(), "An earthquake under a real beam, over 100 km"
+    note = f"RMSE {figure(score, 'RMSE')} mm, in clear air"
+    claim(f"{name}: error over stated sigma", figure(score, "error/sigma"), near=1, within=0.3, note=note)
+    claim(f"{name}: the corners' targets are out of place by", figure(score, "at worst"), "pixels", most=0.05)
+    assert np.nanmax(read_bands(out / "displacement.tif")["displacement"]) > 0.3
+    assert not list(out.glob("echoes*"))

@@ -1,5 +1,7 @@
+import json
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from geosar_cli.errors import GeosarError
 from geosar_cli.geometry import Place
 from geosar_cli.geometry.smooth import smoothly
 from geosar_cli.simulation import Fault
-from tests.support import east_north_up
+from tests.support import ROOT, east_north_up, read_bands
 
 PLACE = Place(21, 81)
 THRUST = Fault(PLACE, 12e3, 36e3, 16e3, 300, 35, 80, 1.2)
@@ -59,3 +61,20 @@ def test_a_function_is_interpolated_only_if_it_is_smooth(length, calls):
     found = smoothly(function, np.ascontiguousarray(points.T), 1e-5)
     assert len(asked) == calls
     assert found == pytest.approx(function(points), abs=1e-5)
+
+
+def test_the_commands_follow_a_missions_fault_and_find_a_target_out_of_place(geosar):
+    mission = f"-m {ROOT / 'recipes/swath/mission.toml'} --set site.size_km=4 --set instrument="
+    geosar(f"propagate {ROOT / 'recipes/swath/mission.toml'} --days 1.1 -o orbit.nc")
+    geosar(f"scene corners {mission} --amplitude 3000 -o corners.csv")
+    simulate = f"simulate-raw orbit.nc {mission} --set scene.targets=corners.csv --set motion.fault_slip_m=12"
+    offsets = []
+    for day in (1, 2):
+        geosar(f"{simulate} --time 2025-03-0{day}T00:30Z --truth truth.tif --truth-looks 8 -o echoes.nc")
+        geosar(f"focus echoes.nc {mission} -o slc.nc")
+        geosar("compare slc.nc corners.csv -o score.json")
+        offsets.append(json.loads(Path("score.json").read_text()))
+    before, after = (each["targets"]["worst_offset_px"] for each in offsets)
+    assert (before < 0.02, after > 0.2) == (True, True)
+    up = read_bands("truth.tif")["up"]
+    assert (up.shape, up[12, 12]) == ((25, 25), pytest.approx(10 * THRUST.at(around([0], [0]))[0, 2], rel=1e-3))
