@@ -121,8 +121,10 @@ def test_under_nohup_a_hangup_is_ignored(start, tmp_path):
 
 def test_local_dask_workers_and_their_files_go_too(start, tmp_path):
     work = "from geosar_cli.runtime.workers import each; list(each(stuck, [0]))"
-    stage = start(STAGE.format(work=work), "propagate", "-", "--scheduler", "local", "--threads", "1")
-    assert stage.stdout.readline() == b"stuck\n"
+    # Workers have no standard output, which may be carrying a product.
+    script = STAGE.format(work=work).replace("os.write(1,", "os.write(2,")
+    stage = start(script, "propagate", "-", "--scheduler", "local", "--threads", "1")
+    assert stage.stderr.readline() == b"stuck\n"
     maps = Path(f"/proc/{stage.pid}/maps").read_text().splitlines()
     semaphores = {int(line.split()[4]) for line in maps if "/dev/shm/sem." in line}
     assert stop(stage, tmp_path) == (143, b"")
