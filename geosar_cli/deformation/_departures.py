@@ -28,6 +28,9 @@ HISTORY = 8  # dates up to the onset, at least
 # New exceedances a date, in a cell, over the chance of one test, are 1 for the latest onset. In white noise the older
 # onsets only find those again; in a random walk each adds so much, and half of it at that ρ. Measured on quiet stacks.
 _OLDER_ONSET, _HALF_WALK = 0.47, 0.3
+# The phase of L looks has the tails of Student's t with 2L degrees of freedom, and a pixel may have only five. Held to
+# that, single pixels raise so few alarms that their share goes to the larger cells.
+_FEW_LOOKS = 10
 _SMALLEST = 6  # cells a side of the coarsest level
 _USUALLY = 0.7  # share of the dates that a cell needs, to be a neighbour
 _WALKS = np.array([0, *0.01 * 2.0 ** np.arange(11)])  # the ρ that are tried, a date
@@ -60,7 +63,7 @@ class Level:
         return slice(top, top + self.side), slice(left, left + self.side)
 
 
-def departures(years: Array, values: Array, noise: Array, chance: float) -> list[Level]:
+def departures(years: Array, values: Array, noise: Array, chance: float, pixels: bool = False) -> list[Level]:
     """Test the last of some dates.
 
     Parameters
@@ -68,6 +71,7 @@ def departures(years: Array, values: Array, noise: Array, chance: float) -> list
     years : (date,)
     values, noise : (date, row, column) displacement in m without its trend, and its stated variance; NaN for none
     chance : the number of false alarms to allow in the whole scene on this date
+    pixels : whether the smallest cells are single pixels
     """
     contrasts = [_contrast(values, noise, 1)]
     while min(values.shape[1:]) >= 2 * _SMALLEST:
@@ -79,7 +83,9 @@ def departures(years: Array, values: Array, noise: Array, chance: float) -> list
     for k, each in enumerate(contrasts):
         t, rate, freedom, walk = _tested(times, times[np.maximum(len(times) - 1 - AGES, 0)], *each)
         older = _OLDER_ONSET * walk / (walk + _HALF_WALK) * np.count_nonzero(freedom[1:])
-        tests = len(contrasts) * max(np.count_nonzero(freedom[0]) + older, 1)
+        if pixels and k == 0:
+            freedom = np.minimum(freedom, _FEW_LOOKS)
+        tests = max(len(contrasts) - pixels, 1) * max(np.count_nonzero(freedom[0]) + older, 1)
         thresholds = -stdtrit(np.arange(1, freedom.max() + 1), min(chance / tests, 0.01) / 2)
         levels.append(Level(2**k, t, abs(t) / np.append(np.inf, thresholds)[freedom], rate / usual))
     return levels

@@ -178,7 +178,7 @@ class Watch:
 
     def _search(self, years: Array, values: Array, noise: Array) -> None:
         chance = self.false_alarms * np.diff(years).mean()
-        levels = departures(years, np.where(self.areas == 0, values, np.nan), noise, chance)
+        levels = departures(years, np.where(self.areas == 0, values, np.nan), noise, chance, cell_side(self.grid) == 1)
         alarms = [
             (level.excess[tuple(index)], k, *index)
             for k, level in enumerate(levels)
