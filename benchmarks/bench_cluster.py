@@ -10,36 +10,12 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.bench_swath import MISSION, TIME
 from benchmarks.harness import geosar, table
 
 BY_NAME = True
 
-MISSION = """
-[orbit]
-epoch = 2025-03-01T00:00:00Z
-semi_major_axis_km = 42164.17
-eccentricity = 0
-inclination_deg = 16
-argument_of_perigee_deg = 0
-mean_anomaly_deg = 0
-mean_longitude_deg = 90
-
-[radar]
-wavelength_m = 0.24
-bandwidth_mhz = 18
-aperture_s = 400
-
-[site]
-latitude_deg = 17
-longitude_deg = 121
-size_km = {size}
-spacing_m = 12
-
-[scene]
-backscatter_db = -10
-scatterer_spacing_m = 10
-"""
-STAGES = {"simulate-raw": ("orbit.nc --time 2025-03-01T00:30Z", "e.nc"), "focus": ("e.nc", "s.nc")}
+STAGES = {"simulate-raw": (f"orbit.nc --time {TIME}", "e.nc"), "focus": ("e.nc", "s.nc")}
 
 
 def seconds_of(processes):
@@ -67,7 +43,7 @@ def measure(count, repeats):
 
 
 def main():
-    Path("m.toml").write_text(MISSION.format(size=os.environ.get("SIZE_KM", "100")))
+    Path("m.toml").write_text(MISSION.replace("size_km = 100", f"size_km = {os.environ.get('SIZE_KM', 100)}"))
     geosar("propagate m.toml --days 0.1 -o orbit.nc")
     found, rows = {count: measure(count, int(os.environ.get("REPEATS", "2"))) for count in (1, 2)}, []
     for stage in STAGES:
