@@ -5,6 +5,7 @@ split. So the time left is that of one phase, what is still to come is named, an
 preparations is not taken for the pace of the steps.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from time import monotonic
@@ -23,7 +24,7 @@ class _Phase:
     bar: Any = None
 
 
-class Meter:
+class Meter(ABC):
     """Counts the steps of each phase, for `runtime.messages.metered`."""
 
     def __init__(self) -> None:
@@ -44,7 +45,7 @@ class Meter:
                     outer.start = monotonic()
             self._end(phase)
 
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027
         """Leave the terminal as it was, also when a phase has failed."""
 
     def _outlook(self, phase: _Phase) -> str:
@@ -54,11 +55,12 @@ class Meter:
         later = [each.label for each in self._open[: self._open.index(phase)]]
         return f"about {_duration(left)} left" + (f" of this, before {later[0]}" if later else "")
 
+    @abstractmethod
     def _show(self, phase: _Phase) -> None:
-        raise NotImplementedError
+        """At a phase's start, and after each of its steps."""
 
-    def _end(self, phase: _Phase) -> None:
-        pass
+    def _end(self, phase: _Phase) -> None:  # noqa: B027
+        """When a phase is over, or has failed."""
 
 
 class Lines(Meter):
